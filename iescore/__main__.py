@@ -1,0 +1,3 @@
+from iescore.cli.shell import main
+
+main()

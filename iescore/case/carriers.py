@@ -1,0 +1,65 @@
+"""Sections of `case.toml`: a study's settings, and a carrier with its network models."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import attrs
+
+from iescore.case.columns import column
+from iescore.case.components import Component, Fault
+
+if TYPE_CHECKING:
+    from iescore.case.case import Case
+    from iescore.model.block import Block
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    """The section of `case.toml` called `name`. Its fields are the section's keys."""
+
+    name: ClassVar[str]
+
+    def faults(self, case: Case) -> Iterable[Fault]:
+        """Mistakes that the rules of single keys cannot see."""
+        return ()
+
+
+@attrs.frozen(kw_only=True)
+class Carrier(Settings):
+    """A form of energy. `kinds` are the tables of its network. Flows are in MW by default."""
+
+    kinds: ClassVar[tuple[type[Component], ...]] = ()
+
+    model: str | None = column("The physics of its network.", None)
+
+    @property
+    def unit(self) -> str:
+        """The unit of a flow."""
+        return "MW"
+
+    @property
+    def amount_unit(self) -> str:
+        """The unit of a flow kept up for an hour."""
+        return "MWh"
+
+    @property
+    def energy_content(self) -> float | None:
+        """MWh in one unit of amount, if the case says."""
+        return 1.0
+
+
+@attrs.frozen(kw_only=True)
+class NetworkModel:
+    """One choice of physics for a carrier's network.
+
+    `builders` fills the block of each kind of network component. `needs` lists the columns that
+    this model cannot do without. `faults` checks the network as a whole.
+    """
+
+    carrier: str
+    name: str
+    builders: Mapping[type[Component], Callable[[Any, Block], None]]
+    needs: Mapping[type[Component], tuple[str, ...]] = attrs.Factory(dict)
+    faults: Callable[[Case], Iterable[Fault]] = lambda case: ()

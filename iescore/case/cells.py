@@ -1,0 +1,149 @@
+"""From what a file holds to typed values, through cattrs, with a message for each failure."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+import typing
+from collections.abc import Mapping
+from typing import Any
+
+import cattrs
+
+from iescore.case.columns import Column, Rules, columns_of
+from iescore.errors import Mistake, Place, suggest
+
+_TRUTH = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
+    ("false", "no", "n", "0", "0.0"), False
+)
+_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity|nan)", re.I | re.A)
+
+
+class CellError(ValueError):
+    """A value's problem and its likely mend."""
+
+
+def _number(value: Any, _: Any = None) -> float:
+    if isinstance(value, str):
+        text = value.strip().replace("\N{MINUS SIGN}", "-")
+        if not _NUMBER.fullmatch(text):
+            mend = "Write it like 1234.5, with no unit and no thousands separator."
+            raise CellError(f"'{value}' is not a number", mend)
+        value = float(text)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise CellError(f"{value!r} is not a number", "Write it like 1234.5.")
+    if value != value:
+        raise CellError("is NaN", "Give a number, or leave it empty for the default.")
+    try:
+        return float(value)
+    except OverflowError:
+        raise CellError("is too large", "Check the number.") from None
+
+
+def _whole(value: Any, _: Any) -> int:
+    number = _number(value)
+    if not number.is_integer():
+        raise CellError(f"{value} is not a whole number", "Round it.")
+    return int(number)
+
+
+def _truth(value: Any, _: Any) -> bool:
+    try:
+        return _TRUTH[str(value).strip().casefold()]
+    except KeyError:
+        raise CellError(f"'{value}' is neither true nor false", "Write true or false.") from None
+
+
+def _text(value: Any, _: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        raise CellError(f"{value!r} is not text", "Put it in quotes.")
+    return str(value)
+
+
+_CONVERTER = cattrs.Converter(detailed_validation=False)
+for _type, _hook in ((float, _number), (int, _whole), (bool, _truth), (str, _text)):
+    _CONVERTER.register_structure_hook(_type, _hook)
+
+
+def is_empty(value: Any, rules: Rules) -> bool:
+    if isinstance(value, str):
+        return not value if rules.verbatim else value.strip() in ("", "-")
+    return value is None
+
+
+def read_cell(value: Any, column: Column) -> Any:
+    """The value in the column's type and within its rules, or `CellError`."""
+    origin = typing.get_origin(column.type)
+    if isinstance(value, str) and not column.rules.verbatim:
+        value = value.strip()
+    if origin is typing.Literal and value not in (choices := typing.get_args(column.type)):
+        raise CellError(f"'{value}' is not a choice", suggest(str(value), choices))
+    if origin is tuple and isinstance(value, str):
+        value = [value]
+    try:
+        typed = _CONVERTER.structure(value, column.type)
+    except (TypeError, AttributeError):
+        shape = "a list in square brackets" if origin is tuple else "a table of keys and values"
+        raise CellError(f"{value!r} has the wrong shape", f"Write {shape}.") from None
+    if column.type in (float, int):
+        _keep_within(typed, column.rules)
+    return typed
+
+
+def _keep_within(value: float, rules: Rules) -> None:
+    if math.isinf(value) and not rules.infinite:
+        raise CellError("is infinite", "Give a finite number.")
+    if rules.least is not None and value < rules.least:
+        raise CellError(f"{value:g} is too small", f"It must be at least {rules.least:g}.")
+    if rules.above is not None and value <= rules.above:
+        raise CellError(f"{value:g} is too small", f"It must be above {rules.above:g}.")
+    if rules.most is not None and value > rules.most:
+        raise CellError(f"{value:g} is too large", f"It must be at most {rules.most:g}.")
+
+
+def read_record(
+    cls: type, cells: Mapping[str, Any], place: Place, origins: Mapping[str, Place] | None = None
+) -> tuple[dict[str, Any], list[Mistake]]:
+    """The values that could be read, and a mistake for each that could not.
+
+    `origins` holds the place of each cell that did not come from the record's own.
+    """
+    columns = columns_of(cls)
+    values: dict[str, Any] = {}
+    mistakes = []
+
+    def note(name: str, problem: str, mend: str) -> None:
+        mistakes.append(Mistake((origins or {}).get(name) or place.at(name), problem, mend))
+
+    for name in [name for name in cells if name not in columns]:
+        note(name, "is unknown", suggest(name, columns))
+    for name, column in columns.items():
+        if not is_empty(cells.get(name), column.rules):
+            try:
+                values[name] = read_cell(cells[name], column)
+            except CellError as error:
+                note(name, *error.args)
+        elif column.required:
+            note(name, "needs a value", column.rules.help)
+        else:
+            values[name] = column.default
+    for name, column in columns.items():
+        limit = column.rules.at_most
+        low, high = values.get(name), values.get(limit or "")
+        if low is not None and high is not None and low > high:
+            blamed = limit if limit and limit in (origins or {}) else name
+            note(
+                blamed, f"{name} {low:g} is above {limit} {high:g}", "Lower one or raise the other."
+            )
+    return values, mistakes
+
+
+def plain(record: Any) -> dict[str, Any]:
+    """The fields of a record that differ from their defaults."""
+    return {
+        name: value
+        for name, column in columns_of(type(record)).items()
+        if (value := getattr(record, name)) is not None
+        and (column.required or type(value) is not type(column.default) or value != column.default)
+    }

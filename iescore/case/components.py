@@ -1,0 +1,79 @@
+"""The rows of a case. A kind of component is an attrs class whose fields are its columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import attrs
+
+from iescore.case.columns import column, columns_of
+from iescore.errors import PluginError
+
+if TYPE_CHECKING:
+    from iescore.case.case import Case
+    from iescore.model.block import Block
+
+_as_text = attrs.converters.optional(str)
+
+
+class Fault(NamedTuple):
+    """A mistake in a column or setting, found by a plugin. The core knows the file and row."""
+
+    column: str | None
+    problem: str
+    mend: str = ""
+    id: str | None = None
+
+
+@attrs.frozen(kw_only=True)
+class Component:
+    """A row of any table. A device subclasses this, names its `table` and writes `build`."""
+
+    table: ClassVar[str]
+
+    id: str = column("Unique across the whole case.")
+    operator: str | None = column("Who runs it; by default, whoever runs its node.", None)
+    in_service: bool = column("False leaves it out of every study.", True)
+    hardening_cost: float = column("What it costs to make it unable to fail.", 1.0, least=0)
+    name: str | None = column("Kept as given.", None, verbatim=True)
+    note: str | None = column("Kept as given.", None, verbatim=True)
+    lon: str | None = column("Kept as given.", None, verbatim=True, converter=_as_text)
+    lat: str | None = column("Kept as given.", None, verbatim=True, converter=_as_text)
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        """The nodes that it is attached to; the first gives it its default operator."""
+        columns = [c for c in columns_of(type(self)).values() if c.rules.node]
+        columns.sort(key=lambda c: not c.rules.home)
+        return tuple(node for c in columns if (node := getattr(self, c.name)) is not None)
+
+    def build(self, block: Block) -> None:
+        """State its physics, for one period."""
+        raise PluginError(f"the chosen network model has no physics for the table {self.table}")
+
+    def faults(self, case: Case) -> Iterable[Fault]:
+        """Mistakes that the rules of single columns cannot see. Its nodes are known to exist."""
+        return ()
+
+
+@attrs.frozen(kw_only=True)
+class Node(Component):
+    """A point with a balance. A subclass gives `carrier`, as a column or a class attribute."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def carrier(self) -> str: ...
+
+    def build(self, block: Block) -> None:
+        """A node has its balance without asking."""
+
+
+@attrs.frozen(kw_only=True)
+class Branch(Component):
+    """A link between two nodes of one carrier."""
+
+    from_node: str = column("Where positive flow enters.", node=True)
+    to_node: str = column("Where positive flow leaves.", node=True)
+    normally_open: bool = column("Carries nothing unless a study closes it.", False)

@@ -1,0 +1,93 @@
+"""The folder format: `case.toml` and one CSV file for each table."""
+
+from __future__ import annotations
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from iescore.case.case import Case
+from iescore.case.csv_table import column_name, read_sheet, read_text
+from iescore.case.draft import (
+    FORMAT,
+    PROFILES,
+    SETTINGS_FILE,
+    Draft,
+    Row,
+    draft_of,
+    section_row,
+)
+from iescore.errors import InputError, Mistake, Place
+from iescore.files import csv_text, write_folder
+
+
+def read_folder(folder: Path) -> Draft:
+    document = _read_toml(folder / SETTINGS_FILE)
+    draft = Draft(Row(Place(SETTINGS_FILE), {"name": folder.resolve().name}))
+    draft.events = document.pop("events", {})
+    for key, value in document.items():
+        if isinstance(value, dict):
+            draft.sections[key] = section_row(key, value)
+        else:
+            draft.heading.cells[key] = value
+    for path in _tables_in(folder):
+        table = column_name(path.stem)
+        try:
+            if table in draft.sheets:
+                raise InputError.at(path.name, f"is a second table of {table}", "Merge the two.")
+            key = "period" if table == PROFILES else "id"
+            draft.sheets[table] = read_sheet(path, key, draft.mistakes)
+        except InputError as error:
+            draft.mistakes += error.mistakes
+            draft.unreadable.add(table)
+    return draft
+
+
+def _tables_in(folder: Path) -> list[Path]:
+    """Hidden files, and the lock files of spreadsheet programs, are not tables."""
+    paths = (path for path in folder.iterdir() if path.suffix.casefold() == ".csv")
+    return sorted(path for path in paths if not path.name.startswith((".", "~$")))
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        mend = "A case is a folder with that file; `ies examples` lists some to start from."
+        raise InputError.at(path.parent, f"has no {SETTINGS_FILE}", mend)
+    try:
+        document = tomllib.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError.at(SETTINGS_FILE, f"is not valid TOML: {error}") from error
+    version = document.get("format")
+    if isinstance(version, int | float) and version > FORMAT:
+        problem = f"the case is in format {version}, and this iescore reads up to {FORMAT}"
+        raise InputError(
+            [Mistake(Place(SETTINGS_FILE, column="format"), problem, "Upgrade iescore.")]
+        )
+    return document
+
+
+def write_case(case: Case, folder: Path) -> None:
+    old = _tables_in(folder) if folder.is_dir() else []
+    if old and not (folder / SETTINGS_FILE).is_file():
+        raise InputError.at(folder, "holds CSV files and is not a case", "Choose a new folder.")
+    if foreign := [p.name for p in old if column_name(p.stem) not in _table_names(case)]:
+        problem = f"holds {foreign[0]}, which would be read as part of the case"
+        raise InputError.at(folder, problem, "Move that file, or choose a new folder.")
+    draft = draft_of(case)
+    files = {
+        f"{table}.csv": csv_text(
+            sheet.header, ([row.cells.get(name) for name in sheet.header] for row in sheet.rows)
+        )
+        for table, sheet in draft.sheets.items()
+    }
+    document = draft.heading.cells | {name: row.cells for name, row in draft.sections.items()}
+    files[SETTINGS_FILE] = tomli_w.dumps(
+        document | ({"events": draft.events} if draft.events else {})
+    )
+    write_folder(folder, files, stale=[path.name for path in old])
+
+
+def _table_names(case: Case) -> set[str]:
+    return {*case.registry.tables, *case.tables, PROFILES}

@@ -1,0 +1,20 @@
+"""`ies check`."""
+
+from iescore.cli import terminal
+from iescore.cli.study import CaseArgument, SetOption, WithoutOption, registry_without
+
+
+def check(case: CaseArgument, set: SetOption = None, without: WithoutOption = None) -> None:
+    """Is my case sound? Lists every mistake, with its place and a likely mend."""
+    from iescore.case.loading import load
+
+    loaded = load(case, set=set or (), registry=registry_without(without))
+    facts = {
+        "Horizon": [f"{loaded.periods} x {loaded.step_hours:g} h"],
+        "Models": [f"{name} {network.name}" for name, network in loaded.networks.items()],
+        "Tables": [f"{len(rows)} {name}" for name, rows in loaded.tables.items()],
+        "Operators": sorted({loaded.operator_of(id) for id in loaded.ids}),
+        "Events": list(loaded.events),
+    }
+    rows = [(name, ", ".join(items)) for name, items in facts.items() if items]
+    terminal.show(terminal.text(f"{loaded.name} is sound.", "bold green"), terminal.table([], rows))

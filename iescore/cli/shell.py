@@ -1,0 +1,99 @@
+"""The shell: it finds commands by entry point, and turns errors into exit statuses."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from importlib import metadata
+from typing import Annotated, Any
+
+import stevedore
+import typer
+from typer.core import TyperGroup
+
+from iescore.cli import terminal
+from iescore.errors import InputError, PluginError
+
+_COMMANDS = "iescore.commands"
+_MOST_MISTAKES = 200
+
+
+class _Commands(TyperGroup):
+    """Imports a command only when it is run or listed."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return sorted(metadata.entry_points(group=_COMMANDS).names)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name not in self.commands and (function := _load(cmd_name)):
+            app = typer.Typer(add_completion=False, rich_markup_mode="markdown")
+            app.command(cmd_name)(function)
+            self.commands[cmd_name] = typer.main.get_command(app)
+        return self.commands.get(cmd_name)
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        if self.get_command(ctx, args[0]) is None:
+            for name in self.list_commands(ctx):  # so that the nearest can be suggested
+                self.get_command(ctx, name)
+        return super().resolve_command(ctx, args)
+
+
+def _load(name: str) -> Callable[..., None] | None:
+    def failed(_: Any, entry: metadata.EntryPoint, error: BaseException) -> None:
+        terminal.warn(f"The command {name} of {entry.module} failed to load: {error}", "yellow")
+
+    def clash(_: str, name: str, rivals: list[Any]) -> Any:
+        owners = " and ".join(rival.module_name.partition(".")[0] for rival in rivals)
+        raise PluginError(f"{owners} both claim '{name}' among the commands. Uninstall one.")
+
+    found: Any = stevedore.NamedExtensionManager(
+        _COMMANDS,
+        [name],
+        on_load_failure_callback=failed,
+        on_missing_entrypoints_callback=None,
+        conflict_resolver=clash,
+    )
+    return found[name].plugin if name in found.names() else None
+
+
+app = typer.Typer(
+    cls=_Commands,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"iescore {metadata.version('iescore')}")
+        raise typer.Exit
+
+
+@app.callback()
+def ies(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Resilience studies of coupled energy networks. Start with `ies examples`."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):  # an id that the terminal cannot show is no crash
+        getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="ies")
+    except InputError as error:
+        count = len(error.mistakes)
+        for mistake in error.mistakes[:_MOST_MISTAKES]:
+            terminal.warn(mistake)
+        if count > 1:
+            shown = f"; the first {_MOST_MISTAKES} are shown" if count > _MOST_MISTAKES else ""
+            terminal.warn(f"{count} mistakes{shown}.", "bold red")
+        sys.exit(2)
+    except PluginError as error:
+        terminal.warn(error)
+        sys.exit(2)

@@ -1,0 +1,141 @@
+"""The flags, output and exit status that all studies share."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from iescore.cli import summary, terminal
+from iescore.results.result import Result, check_destination
+from iescore.solving.options import DEFAULT_GAP
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from iescore.registry import Registry
+
+_ALL = "Options of every study"
+
+CaseArgument = Annotated[
+    str, typer.Argument(metavar="CASE", help="A folder, or the name of a bundled example.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a setting (gas.model=steady), a field (ID.in_service=false) or a whole "
+        "column (loads.shed_cost=5000). May be repeated.",
+    ),
+]
+WithoutOption = Annotated[
+    list[str] | None,
+    typer.Option("--without", metavar="PLUGIN", help="Turn a plugin off. May be repeated."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+
+
+def _option(help: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=_ALL)
+
+
+def _shared(
+    set: SetOption = None,
+    out: Annotated[Path | None, _option("Write summary.json and the tables here.", "DIR")] = None,
+    json: JsonOption = False,
+    time_limit: Annotated[float | None, _option("Stop with the best answer so far.", "S")] = None,
+    gap: Annotated[
+        float, _option("The gap to the bound that counts as optimal.", "G")
+    ] = DEFAULT_GAP,
+    relaxed: Annotated[bool, _option("Stop at the convex bound.", None, "--relaxed")] = False,
+    jobs: Annotated[int, _option("Workers, for studies that can use several.", "N")] = 1,
+    solver: Annotated[str | None, _option("By default, chosen for each problem.", "NAME")] = None,
+    without: WithoutOption = None,
+) -> None:
+    """Only its signature is used."""
+
+
+def registry_without(without: list[str] | None) -> Registry:
+    """The registry for a command, after a warning for each plugin that failed to load."""
+    from iescore.registry import Registry
+
+    registry = Registry(without=without or ())
+    for plugin in registry.plugins:
+        if plugin.failure:
+            terminal.warn(f"The plugin {plugin.name} failed to load: {plugin.failure}", "yellow")
+    return registry
+
+
+def study_command(
+    sections: Callable[[Result], Iterable[RenderableType]] = lambda result: (),
+) -> Callable[[Callable[..., Result]], Callable[..., None]]:
+    """Make a command of `study(case, its own flags..., **options)`.
+
+    The command gains CASE and the flags of every study, and prints the result's summary, with the
+    study's own `sections` in it.
+    """
+
+    def decorate(study: Callable[..., Result]) -> Callable[..., None]:
+        @functools.wraps(study)
+        def command(
+            *, case: str, set: Any, out: Path | None, json: bool, without: Any, **flags: Any
+        ) -> None:
+            from iescore.case.loading import load
+
+            registry = registry_without(without)
+            registry.require(study.__module__)
+            if out is not None:
+                check_destination(out)
+            with terminal.progress() as progress:
+                loaded = load(case, set=set or (), registry=registry)
+                result = study(loaded, **flags, progress=progress)
+            _print(result, json, sections)
+            if out is not None:
+                result.save(out)
+            raise typer.Exit(_exit_status(result, flags["relaxed"]))
+
+        _declare(command, study)
+        return command
+
+    return decorate
+
+
+def _declare(command: Any, study: Callable[..., Result]) -> None:
+    """Typer reads the flags from a function's signature."""
+    case, *own, _ = inspect.signature(study, eval_str=True).parameters.values()
+    shared = inspect.signature(_shared, eval_str=True).parameters.values()
+    parameters = [
+        parameter.replace(kind=parameter.KEYWORD_ONLY)
+        for parameter in (case.replace(annotation=CaseArgument), *own, *shared)
+    ]
+    del command.__wrapped__
+    command.__signature__ = inspect.Signature(parameters)
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+
+
+def _print(
+    result: Result, json: bool, sections: Callable[[Result], Iterable[RenderableType]]
+) -> None:
+    infeasible = result.status == "infeasible"
+    if json:
+        sys.stdout.write(result.to_json() + "\n")
+    else:
+        notes = () if infeasible else summary.notes(result)
+        terminal.show(*summary.summary(result), *sections(result), *notes)
+    if infeasible:
+        terminal.warn("There is no answer. These limits conflict:", "bold red")
+        for note in result.notes:
+            terminal.warn(f"  {note}")
+
+
+def _exit_status(result: Result, relaxed: bool) -> int:
+    if result.status == "infeasible":
+        return 3
+    # A relaxed answer that nobody asked for means that repair ran out of rounds.
+    return 4 if result.status == "limit" or (result.status == "relaxed" and not relaxed) else 0

@@ -1,0 +1,54 @@
+"""Printing, such that users' text is never taken for markup or for terminal commands."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def text(value: object, style: str = "") -> Text:
+    return Text(_CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(value)), style)
+
+
+def table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], numeric: Sequence[str] = ()
+) -> Table:
+    """A plain table. The columns named in `numeric` are set to the right."""
+    grid = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, pad_edge=False)
+    for name in header:
+        grid.add_column(text(name), justify="right" if name in numeric else "left", overflow="fold")
+    for row in rows:
+        grid.add_row(*map(text, row))
+    return grid
+
+
+def show(*parts: RenderableType) -> None:
+    """Print to standard output, with a blank line between the parts."""
+    console = Console(highlight=False)
+    for position, part in enumerate(parts):
+        if position:
+            console.print()
+        console.print(part, soft_wrap=isinstance(part, Text))
+
+
+def warn(line: object, style: str = "") -> None:
+    Console(stderr=True, highlight=False).print(text(line, style), soft_wrap=True)
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A live line on standard error, if that is a terminal."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield lambda line: None
+        return
+    with console.status("Reading the case") as status:
+        yield lambda line: status.update(text(line))

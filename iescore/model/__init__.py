@@ -1,0 +1,1 @@
+"""From a case to a program: blocks, laws, compilation, and what is in service."""

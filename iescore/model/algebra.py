@@ -1,0 +1,73 @@
+"""The one place where Pyomo is imported and its expressions are taken apart."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import types
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy  # noqa: F401  (before Pyomo, so that Pyomo's look at it happens under the guard)
+
+from iescore.errors import PluginError
+
+
+@contextlib.contextmanager
+def _postponed(*names: str) -> Iterator[None]:
+    """Let `import name` pass without running it; a later import or use runs it as usual."""
+    absent = [name for name in names if name not in sys.modules]
+    sys.modules.update({name: types.ModuleType(name) for name in absent})
+    try:
+        yield
+    finally:
+        for name in absent:
+            del sys.modules[name]
+
+
+# Pyomo imports these whenever SciPy is present, which takes longer than a small study.
+with _postponed("scipy.stats", "scipy.integrate", "scipy.spatial"):
+    import pyomo.core as pyomo
+    from pyomo.repn.standard_repn import generate_standard_repn
+
+__all__ = ["Expression", "Terms", "evaluate", "pyomo", "terms_of"]
+
+#: A number, or a Pyomo expression in a block's variables and series.
+Expression = Any
+
+
+class Terms(NamedTuple):
+    """An expression taken apart. Each number may be an array with one value for each period."""
+
+    constant: Any
+    linear: list[tuple[Any, Any]]
+    squares: list[tuple[Any, Any]]
+
+
+def evaluate(data: Expression) -> Any:
+    """The value of an expression without variables: a number, or an array over periods."""
+    if isinstance(data, float | int | np.ndarray):
+        return data
+    with np.errstate(invalid="ignore"):
+        return pyomo.value(data)
+
+
+def terms_of(expression: Expression, what: str, *, squares: bool = False) -> Terms:
+    if isinstance(expression, np.ndarray):
+        raise PluginError(f"{what} holds an array: wrap it in block.series()")
+    if isinstance(expression, float | int):
+        return Terms(expression, [], [])
+    form = generate_standard_repn(expression, compute_values=False, quadratic=squares)
+    if form.nonlinear_expr is not None:
+        raise PluginError(f"{what} is not linear: state that part with block.law()")
+    if any(first is not second for first, second in form.quadratic_vars):
+        raise PluginError(f"{what} multiplies two variables: square a variable of its own")
+    return Terms(
+        evaluate(form.constant),
+        [(v, evaluate(c)) for v, c in zip(form.linear_vars, form.linear_coefs, strict=True)],
+        [
+            (v, evaluate(c))
+            for (v, _), c in zip(form.quadratic_vars, form.quadratic_coefs, strict=True)
+        ],
+    )

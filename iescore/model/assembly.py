@@ -1,0 +1,121 @@
+"""From a case to a model: every component fills its block, and all are compiled once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from iescore.case.case import Case, Outage
+from iescore.case.components import Branch, Component, Node
+from iescore.model.algebra import pyomo
+from iescore.model.block import Block, Statement
+from iescore.model.compiler import Compiler, blame
+from iescore.model.program import Floats, Matrix, Member, Program
+
+
+@attrs.frozen
+class Situation:
+    """The periods to plan, and what fails."""
+
+    periods: range
+    outages: tuple[Outage, ...] = ()
+
+
+@attrs.frozen
+class Reported:
+    """A column of the results: some forms of the model's readout, through a function."""
+
+    forms: list[int]
+    through: Callable[..., Floats] | None
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Model:
+    """A program, and the way from its answer back to each component's quantities."""
+
+    case: Case
+    program: Program
+    readout: Matrix
+    readout_constants: Floats
+    reported: list[dict[str, Reported]]
+    has_cost: list[bool]
+    sheds: dict[int, str]  # the carrier that each member can shed
+
+    def quantities(self, values: Floats) -> list[dict[str, Floats]]:
+        """Each member's quantities, as arrays over the periods."""
+        steps = len(self.program.periods)
+        forms = (self.readout @ values + self.readout_constants).reshape(-1, steps)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return [
+                {
+                    name: r.through(*forms[r.forms]) if r.through else forms[r.forms[0]]
+                    for name, r in reported.items()
+                }
+                for reported in self.reported
+            ]
+
+
+def assemble(case: Case, periods: range | None = None) -> Model:
+    """Build and compile a checked case over some periods, by default all, with nothing out."""
+    periods = range(1, case.periods + 1) if periods is None else periods
+    root = pyomo.ConcreteModel()
+    root.parts = pyomo.Block(pyomo.Any)
+    # A node that is not in service stays, as out: the loads on it still exist, and are shed.
+    present = [
+        *case.of(Node),
+        *(c for c in case.components if c.in_service and not isinstance(c, Node)),
+    ]
+    stated: dict[str, Statement] = {}
+    for component in present:
+        stated[component.id] = statement = Statement(component, root.parts[component.id])
+        block = Block(case, periods, statement, stated)
+        with blame(component):
+            _builder(case, component)(component, block)
+        if statement.ports or statement.cost is not None:
+            _ = block.in_service  # the compiler hangs their constants on it
+    statements = list(stated.values())
+    index = {id: position for position, id in enumerate(stated)}
+    compiler = Compiler(statements, periods, case.step_hours)
+    readout, constants, forms = compiler.reports()
+    return Model(
+        case=case,
+        program=compiler.program(tuple(_member(case, s, index) for s in statements)),
+        readout=readout,
+        readout_constants=constants,
+        reported=[
+            {name: Reported(own[name], report.through) for name, report in s.reports.items()}
+            for s, own in zip(statements, forms, strict=True)
+        ],
+        has_cost=[s.cost is not None for s in statements],
+        sheds={i: case.carrier_of(s.sheds_at).name for i, s in enumerate(statements) if s.sheds_at},
+    )
+
+
+def _builder(case: Case, component: Component) -> Callable[[Any, Block], None]:
+    """The chosen network model's physics for this kind, unless a subclass brings its own."""
+    for kind in type(component).__mro__:
+        for network in case.networks.values():
+            if kind in network.builders:
+                return network.builders[kind]
+        if "build" in vars(kind):
+            break
+    return type(component).build
+
+
+def _member(case: Case, statement: Statement, index: dict[str, int]) -> Member:
+    component = statement.component
+    is_open = isinstance(component, Branch) and component.normally_open
+    return Member(
+        id=component.id,
+        table=component.table,
+        operator=case.operator_of(component.id),
+        nodes=tuple(index[node] for node in component.nodes),
+        carrier=component.carrier if isinstance(component, Node) else None,
+        is_branch=isinstance(component, Branch),
+        normally_out=is_open or not component.in_service,
+        firm=statement.firm is not None,
+        stores=bool(statement.lags),
+    )

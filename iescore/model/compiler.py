@@ -1,0 +1,230 @@
+"""From the components' Pyomo blocks to one sparse `Program`."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from iescore.case.components import Component
+from iescore.errors import PluginError
+from iescore.model.algebra import Expression, evaluate, terms_of
+from iescore.model.block import Statement
+from iescore.model.forms import Forms, Slot, over_periods
+from iescore.model.law import Law
+from iescore.model.program import Columns, Floats, Matrix, Member, Ports, Program, Rows, Uses
+from iescore.model.scales import with_scales
+
+
+@contextlib.contextmanager
+def blame(component: Component) -> Iterator[None]:
+    """Name the component in whose physics a plugin went wrong."""
+    try:
+        yield
+    except PluginError as error:
+        raise PluginError(f"{component.table} '{component.id}': {error}") from error
+
+
+class Compiler:
+    """Takes each block apart once, and repeats the arrays over the periods."""
+
+    def __init__(self, statements: Sequence[Statement], periods: range, hours: float) -> None:
+        self._statements = statements
+        self._periods, self._steps, self._hours = periods, len(periods), hours
+        self._variables = [
+            (member, name, variable)
+            for member, statement in enumerate(statements)
+            for name, variable in statement.variables.items()
+        ]
+        self._slots = {
+            id(statements[member].pyomo.variable[name]): Slot(position)
+            for position, (member, name, _) in enumerate(self._variables)
+        }
+        for lag in (lag for statement in statements for lag in statement.lags):
+            before = np.zeros(self._steps)
+            before[: lag.periods] = np.nan if lag.before is None else lag.before
+            variable = self._slots[id(lag.variable)].variable
+            self._slots[id(lag.alias)] = Slot(variable, lag.periods, before)
+
+    def program(self, members: tuple[Member, ...]) -> Program:
+        ports, port_matrix, balances = self._ports({m.id: i for i, m in enumerate(members)})
+        rows, matrix = self._constraints()
+        entries = (np.ones(len(ports)), (ports.row, np.arange(len(ports))))
+        closed = sparse.csr_array(entries, shape=(len(balances), len(ports))) @ port_matrix
+        program = Program(
+            members=members,
+            periods=self._periods,
+            hours=self._hours,
+            columns=self._columns(),
+            rows=balances.joined(rows),
+            matrix=sparse.vstack([closed, matrix], format="csr"),
+            laws=self._laws(),
+            ports=ports,
+            port_matrix=port_matrix,
+        )
+        return with_scales(program)
+
+    def reports(self) -> tuple[Matrix, Floats, list[dict[str, list[int]]]]:
+        """The reported expressions as one affine map, and each member's forms in it by name."""
+        forms, found = Forms(self._steps), []
+        for statement in self._statements:
+            with blame(statement.component):
+                found.append(
+                    {
+                        name: [forms.add(*self._linear(e, f"'{name}'")) for e in report.expressions]
+                        for name, report in statement.reports.items()
+                    }
+                )
+        return forms.matrix(len(self._variables)), forms.constants(), found
+
+    def _slot(self, symbol: Any) -> Slot:
+        if id(symbol) not in self._slots:
+            raise PluginError(f"{symbol} is not a variable made by block.variable()")
+        return self._slots[id(symbol)]
+
+    def _linear(self, expression: Expression, what: str) -> tuple[Any, list[tuple[Slot, Any]]]:
+        if id(expression) in self._slots:
+            return 0.0, [(self._slots[id(expression)], 1.0)]
+        terms = terms_of(expression, what)
+        return terms.constant, [(self._slot(symbol), weight) for symbol, weight in terms.linear]
+
+    def _own(self, member: int, constant: Any, terms: list[tuple[Slot, Any]]) -> None:
+        """Ports and costs must follow their component out of service."""
+        if any(self._variables[slot.variable][0] != member or slot.lag for slot, _ in terms):
+            raise PluginError("a port or cost may hold only its own variables, of this period")
+        if np.any(constant):
+            symbol = self._statements[member].pyomo.variable["in_service"]
+            terms.append((self._slot(symbol), constant))
+
+    def _labels(self, entries: Sequence[tuple[Any, ...]]) -> dict[str, Any]:
+        """Labels for entries that start with (member, name)."""
+        return {
+            "member": self._repeat([entry[0] for entry in entries], int),
+            "name": self._repeat([entry[1] for entry in entries], object),
+            "step": np.tile(np.arange(self._steps), len(entries)),
+        }
+
+    def _repeat(self, values: Sequence[Any], dtype: type) -> Any:
+        return np.repeat(np.array(values, dtype=dtype), self._steps)
+
+    def _spread(self, values: Sequence[Expression]) -> Floats:
+        return over_periods([evaluate(value) for value in values], self._steps)
+
+    def _columns(self) -> Columns:
+        variables = [variable for _, _, variable in self._variables]
+        firm = [
+            self._statements[member].firm if name == "in_service" else None
+            for member, name, _ in self._variables
+        ]
+        limits = [(f, "") if f else v.limits for f, v in zip(firm, variables, strict=True)]
+        # An infinite limit times a profile's zero is zero.
+        lower, upper = (
+            np.where(np.isnan(bounds), 0.0, bounds)
+            for bounds in (self._spread([v[side] for v in variables]) for side in (0, 1))
+        )
+        cost, curvature = self._costs()
+        return Columns(
+            **self._labels(self._variables),
+            lower=lower,
+            upper=upper,
+            scale=self._repeat([v.scale or np.nan for v in variables], float),
+            cost=cost,
+            curvature=curvature,
+            when_out=self._repeat([v.when_out for v in variables], float),
+            lower_limit=self._repeat([limit[0] for limit in limits], object),
+            upper_limit=self._repeat([limit[1] for limit in limits], object),
+        )
+
+    def _costs(self) -> tuple[Floats, Floats]:
+        cost, curvature = np.zeros((2, len(self._variables), self._steps))
+        for member, statement in enumerate(self._statements):
+            if statement.cost is None:
+                continue
+            with blame(statement.component):
+                terms = terms_of(statement.cost, "the cost", squares=True)
+                parts = ((cost, terms.constant, terms.linear), (curvature, 0.0, terms.squares))
+                for target, constant, pairs in parts:
+                    slots = [(self._slot(symbol), weight) for symbol, weight in pairs]
+                    self._own(member, constant, slots)
+                    for slot, weight in slots:
+                        target[slot.variable] += self._hours * weight
+                if any(np.any(np.less(weight, 0)) for _, weight in terms.squares):
+                    raise PluginError("the cost is not convex")
+        return cost.ravel(), curvature.ravel()
+
+    def _constraints(self) -> tuple[Rows, Matrix]:
+        forms, entries, lower, upper = Forms(self._steps), [], [], []
+        for member, statement in enumerate(self._statements):
+            with blame(statement.component):
+                for name, constraint in statement.constraints.items():
+                    low, body, high = statement.pyomo.constraint[name].to_bounded_expression()
+                    forms.add(*self._linear(body, f"the constraint '{name}'"))
+                    entries.append((member, name, constraint))
+                    lower.append(-np.inf if low is None else low)
+                    upper.append(np.inf if high is None else high)
+        constants = forms.constants()
+        rows = Rows(
+            **self._labels(entries),
+            lower=self._spread(lower) - constants,
+            upper=self._spread(upper) - constants,
+            gated=self._repeat([entry[2].gated for entry in entries], bool),
+            resort=self._repeat([entry[2].resort for entry in entries], int),
+            is_balance=np.zeros(len(constants), dtype=bool),
+        )
+        wanted = over_periods([entry[2].when for entry in entries], self._steps) != 0
+        kept = np.flatnonzero(wanted & ~np.isnan(constants))
+        return rows[kept], forms.matrix(len(self._variables))[kept]
+
+    def _ports(self, index: Mapping[str, int]) -> tuple[Ports, Matrix, Rows]:
+        balances = [(m, name) for m, s in enumerate(self._statements) for name in s.balances]
+        position = {balance: row for row, balance in enumerate(balances)}
+        forms, entries = Forms(self._steps), []
+        for member, statement in enumerate(self._statements):
+            with blame(statement.component):
+                for (node, balance), flow in statement.ports.items():
+                    constant, terms = self._linear(flow, f"the port at '{node}'")
+                    self._own(member, constant, terms)
+                    forms.add(0.0, terms)
+                    entries.append((member, balance, index[node]))
+        labels = self._labels(entries)
+        first = self._repeat([position[node, name] for _, name, node in entries], int)
+        node = self._repeat([entry[2] for entry in entries], int)
+        ports = Ports(**labels, node=node, row=first * self._steps + labels["step"])
+        zeros = np.zeros(len(balances) * self._steps)
+        rows = Rows(
+            **self._labels(balances),
+            lower=zeros,
+            upper=zeros,
+            gated=zeros != 0,
+            resort=zeros.astype(int),
+            is_balance=zeros == 0,
+        )
+        return ports, forms.matrix(len(self._variables)), rows
+
+    def _laws(self) -> tuple[Uses, ...]:
+        pooled: dict[Law, list[tuple[int, str, list[int], Sequence[Expression]]]] = {}
+        for member, statement in enumerate(self._statements):
+            with blame(statement.component):
+                for use in statement.laws:
+                    slots = [self._slot(argument) for argument in use.arguments]
+                    if any(slot.lag for slot in slots):
+                        raise PluginError(f"the law '{use.name}' must stay within one period")
+                    variables = [slot.variable for slot in slots]
+                    pooled.setdefault(use.law, []).append(
+                        (member, use.name, variables, use.parameters)
+                    )
+        return tuple(self._uses(law, entries) for law, entries in pooled.items())
+
+    def _uses(self, law: Law, entries: Sequence[tuple[Any, ...]]) -> Uses:
+        labels = self._labels(entries)
+        variables = np.repeat(np.array([entry[2] for entry in entries]).T, self._steps, axis=1)
+        parameters = [self._spread(row) for row in zip(*(e[3] for e in entries), strict=True)]
+        return Uses(
+            **labels,
+            law=law,
+            columns=variables * self._steps + labels["step"],
+            parameters=np.array(parameters).reshape(len(parameters), len(labels["step"])),
+        )

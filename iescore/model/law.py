@@ -1,0 +1,113 @@
+"""What the core needs to know of a nonlinear relation."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+@attrs.frozen(eq=False)
+class Affine:
+    """`constant + Σ weights[i] · argument i`, with arrays over all uses of a law."""
+
+    weights: dict[int, Any]
+    constant: Any = 0.0
+
+    __array_ufunc__ = None  # so that `array * affine` comes here
+
+    def __add__(self, other: Any) -> Affine:
+        other = as_affine(other)
+        weights = dict(self.weights)
+        for index, weight in other.weights.items():
+            weights[index] = weights.get(index, 0.0) + weight
+        return Affine(weights, self.constant + other.constant)
+
+    def __mul__(self, factor: Any) -> Affine:
+        return Affine({i: w * factor for i, w in self.weights.items()}, self.constant * factor)
+
+    def __neg__(self) -> Affine:
+        return self * -1.0
+
+    def __sub__(self, other: Any) -> Affine:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Affine:
+        return -self + other
+
+    def __truediv__(self, divisor: Any) -> Affine:
+        return self * (1.0 / divisor)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def as_affine(value: Any) -> Affine:
+    return value if isinstance(value, Affine) else Affine({}, value)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Argument(Affine):
+    """A law's variable, with the range that it is known to lie in and its typical size."""
+
+    lower: Floats
+    upper: Floats
+    scale: Floats
+
+
+class Cone:
+    """`head ≥ ‖tail‖`, or with no tail `head ≥ 0`, for the uses that `where` picks."""
+
+    def __init__(self, head: Any, *tail: Any, where: Any = True) -> None:
+        self.rows = [as_affine(row) for row in (head, *tail)]
+        self.where = where
+
+    @classmethod
+    def rotated(cls, first: Any, second: Any, *tail: Any, where: Any = True) -> Cone:
+        """`first · second ≥ ‖tail‖²`. It is best conditioned if the two are of like size."""
+        return cls((first + second) / 2, (first - second) / 2, *tail, where=where)
+
+
+@attrs.frozen
+class Law(ABC):
+    """A relation `error(x) = 0` between some variables, worked on for all its uses at once.
+
+    `x` has a row for each argument and `parameters` a row for each number given to `block.law`;
+    both have a column for each use. Uses of equal laws are pooled.
+    """
+
+    #: The arguments in which `error` is not linear.
+    curved: ClassVar[tuple[int, ...]] = ()
+    #: How many free variables the relaxation wants, after the arguments.
+    auxiliaries: ClassVar[int] = 0
+    #: The relaxation is the law itself, so there is nothing to repair.
+    convex: ClassVar[bool] = False
+    #: The relaxation is `error ≥ 0`, so repair need only press on the other side.
+    one_sided: ClassVar[bool] = False
+
+    @property
+    def has_hull(self) -> bool:
+        """Whether the relaxation is slack on both sides, so that repair must drop it."""
+        return not (self.convex or self.one_sided)
+
+    @abstractmethod
+    def error(self, x: Floats, parameters: Floats) -> Floats:
+        """Zero where the law holds."""
+
+    @abstractmethod
+    def gradient(self, x: Floats, parameters: Floats) -> Floats:
+        """The derivatives of `error`, shaped like `x`."""
+
+    @abstractmethod
+    def relaxation(self, x: Sequence[Argument], parameters: Floats) -> Iterable[Cone]:
+        """A convex set that holds every point of the law within the arguments' ranges."""
+
+    def scales(self, scale: Floats) -> Floats:
+        """Typical sizes of the arguments that agree with the law, given first guesses."""
+        return scale

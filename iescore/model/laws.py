@@ -1,0 +1,134 @@
+"""The built-in laws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import attrs
+import numpy as np
+
+from iescore.model.law import Affine, Argument, Cone, Floats, Law
+
+_KNEE = np.sqrt(2.0) - 1.0  # the tangent to x² at this share of |lo| passes through (lo, -lo²)
+_PADDING = 1e-3  # of a typical size: a hull with no interior stalls interior-point solvers
+_NOISE = 1e-10
+
+
+@attrs.frozen
+class SignedSquare(Law):
+    """`y = x|x|`, on `(x, y)`: friction in a pipe."""
+
+    curved = (0,)
+    auxiliaries = 2
+
+    def error(self, x: Floats, parameters: Floats) -> Floats:
+        return np.asarray(x[1] - x[0] * np.abs(x[0]))
+
+    def gradient(self, x: Floats, parameters: Floats) -> Floats:
+        return np.array([-2 * np.abs(x[0]), np.ones_like(x[1])])
+
+    def scales(self, scale: Floats) -> Floats:
+        return np.array([scale[0], scale[0] ** 2])
+
+    def relaxation(self, x: Sequence[Argument], parameters: Floats) -> Iterable[Cone]:
+        """The convex hull over the range of x."""
+        flow, drop, below, above = x
+        low, high = _flow_range(flow, drop)
+        yield from _under_curve(flow, drop, below, low, high, flow.scale)
+        yield from _under_curve(-flow, -drop, above, -high, -low, flow.scale)
+
+
+def _signed_root(value: Floats) -> Floats:
+    return np.asarray(np.sign(value) * np.sqrt(np.abs(value)))
+
+
+def _flow_range(flow: Argument, drop: Argument) -> tuple[Floats, Floats]:
+    """The range of x, padded, but never across zero: a known direction halves the hull."""
+    low = np.maximum(flow.lower, _signed_root(drop.lower))
+    high = np.minimum(flow.upper, _signed_root(drop.upper))
+    low, high = np.where(low <= high, low, flow.lower), np.where(low <= high, high, flow.upper)
+    pad, noise = _PADDING * flow.scale, _NOISE * flow.scale
+    forward = low >= -noise
+    backward = (high <= noise) & ~forward
+    return (
+        np.where(forward, np.maximum(low - pad, 0.0), low - pad),
+        np.where(backward, np.minimum(high + pad, 0.0), high + pad),
+    )
+
+
+def _under_curve(
+    x: Affine, y: Affine, excess: Affine, low: Floats, high: Floats, scale: Floats
+) -> Iterable[Cone]:
+    """`y` is above the convex envelope of x|x| on [low, high]."""
+    yield Cone.rotated(y / scale, scale, x, where=low >= 0)
+    concave = (low < 0) & np.isfinite(low)
+    low = np.where(concave, low, -1.0)
+    knee = -_KNEE * low
+    bends = concave & (knee < high)
+    yield Cone(excess - x + knee, where=bends)
+    yield Cone.rotated((y - 2 * knee * x + knee**2) / scale, scale, excess, where=bends)
+    high = np.where(concave & ~bends, high, 0.0)
+    slope = (high * np.abs(high) + low**2) / (high - low)
+    yield Cone(y + low**2 - slope * (x - low), where=concave & ~bends)
+
+
+@attrs.frozen
+class RotatedCone(Law):
+    """`p² + q² = u·w`, on `(p, q, u, w)` with `u > 0`: power, voltage and current in a line."""
+
+    curved = (0, 1, 2)
+    one_sided = True
+
+    def error(self, x: Floats, parameters: Floats) -> Floats:
+        p, q, u, w = x
+        return np.asarray(w - (p**2 + q**2) / np.maximum(u, _NOISE))
+
+    def gradient(self, x: Floats, parameters: Floats) -> Floats:
+        p, q, u = x[0], x[1], np.maximum(x[2], _NOISE)
+        return np.array([-2 * p / u, -2 * q / u, (p**2 + q**2) / u**2, np.ones_like(u)])
+
+    def scales(self, scale: Floats) -> Floats:
+        return np.array([scale[0], scale[0], scale[2], scale[0] ** 2 / scale[2]])
+
+    def relaxation(self, x: Sequence[Argument], parameters: Floats) -> Iterable[Cone]:
+        p, q, u, w = x
+        balance = np.sqrt(w.scale / u.scale)
+        yield Cone.rotated(u * balance, w / balance, p, q)
+
+
+@attrs.frozen
+class Disc(Law):
+    """`x² + y² ≤ r²`, on `(x, y)` with the parameter `r`: a limit on apparent power."""
+
+    curved = (0, 1)
+    convex = True
+
+    def error(self, x: Floats, parameters: Floats) -> Floats:
+        return np.asarray(np.maximum(np.hypot(*x) - parameters[0], 0.0))
+
+    def gradient(self, x: Floats, parameters: Floats) -> Floats:
+        angle = np.arctan2(x[1], x[0])
+        return np.array([np.cos(angle), np.sin(angle)])
+
+    def relaxation(self, x: Sequence[Argument], parameters: Floats) -> Iterable[Cone]:
+        yield Cone(parameters[0], *x)
+
+
+@attrs.frozen
+class Exclusive(Law):
+    """`min(x, y) = 0`, on two variables that are not negative: charging or discharging."""
+
+    one_sided = True
+
+    def error(self, x: Floats, parameters: Floats) -> Floats:
+        return np.asarray(x.min(axis=0))
+
+    def gradient(self, x: Floats, parameters: Floats) -> Floats:
+        first = x[0] <= x[1]
+        return np.array([first, ~first], dtype=float)
+
+    def relaxation(self, x: Sequence[Argument], parameters: Floats) -> Iterable[Cone]:
+        first, second = x
+        bounded = np.isfinite(first.upper + second.upper) & (first.upper > 0) & (second.upper > 0)
+        shares = [side / np.where(bounded, side.upper + _PADDING * side.scale, 1.0) for side in x]
+        yield Cone(1 - shares[0] - shares[1], where=bounded)

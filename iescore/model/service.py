@@ -1,0 +1,102 @@
+"""What is out of service: what failed, what that takes with it, and what has no supply left."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import attrs
+import networkx as nx
+import numpy as np
+
+from iescore.case.case import Outage
+from iescore.model.program import FLOW, Bools, Program
+
+_SUPPLY = -1  # the graph's root, which feeds whatever needs no other node
+_NOISE = 1e-12
+
+
+@attrs.frozen(eq=False)
+class Service:
+    """Flags for each member and step. What is `resting` is sound, but has no supply."""
+
+    failed: Bools
+    resting: Bools
+
+    @property
+    def out(self) -> Bools:
+        return self.failed | self.resting
+
+    @classmethod
+    def after(cls, program: Program, struck: Bools) -> Service:
+        """The state when the flagged members are out, beside those that normally are."""
+        failed = struck | np.array([[member.normally_out] for member in program.members])
+        for position, member in enumerate(program.members):
+            for node in member.nodes:
+                failed[position] |= failed[node]
+        resting = _unsupplied(program, failed)
+        for position, member in enumerate(program.members):
+            if member.nodes and not member.firm:
+                # A device with one live node may still work, on another fuel or for its vars.
+                ends = resting[list(member.nodes)]
+                resting[position] = ends.any(axis=0) if member.is_branch else ends.all(axis=0)
+        return cls(failed, resting & ~failed)
+
+
+def struck_by(program: Program, outages: Iterable[Outage]) -> Bools:
+    """Flags for the members and steps that the outages name."""
+    struck, periods = program.flags(), np.array(program.periods)
+    for outage in outages:
+        if outage.component in program.index:
+            during = outage.periods(program.periods[-1])
+            struck[program.index[outage.component]] |= (during.start <= periods) & (
+                periods < during.stop
+            )
+    return struck
+
+
+def _unsupplied(program: Program, failed: Bools) -> Bools:
+    """Flags for the nodes that no source or store can reach."""
+    feeds, draws = _directions(program)
+    steps = len(program.periods)
+    ports = program.ports[::steps]
+    usable = ((ports.name == FLOW) & (ports.member != ports.node))[:, None] & ~failed[ports.member]
+    nodes = {i for i, member in enumerate(program.members) if member.carrier is not None}
+    dead = program.flags()
+    known: dict[bytes, list[int]] = {}
+    for step in range(steps):
+        feeding, drawing = feeds[:, step] & usable[:, step], draws[:, step] & usable[:, step]
+        pattern = feeding.tobytes() + drawing.tobytes()
+        if pattern not in known:
+            graph = nx.DiGraph()
+            graph.add_node(_SUPPLY)
+            graph.add_edges_from(_feeds(program, feeding, drawing))
+            known[pattern] = list(nodes - nx.descendants(graph, _SUPPLY))
+        dead[known[pattern], step] = True
+    return dead
+
+
+def _feeds(program: Program, feeding: Bools, drawing: Bools) -> Iterable[tuple[int, int]]:
+    """Pairs (a, b) such that supply at node a is supply at node b."""
+    ports = program.ports[:: len(program.periods)]
+    inputs: dict[int, list[int]] = {}
+    for member, node in zip(
+        ports.member[drawing].tolist(), ports.node[drawing].tolist(), strict=True
+    ):
+        inputs.setdefault(member, []).append(node)
+    for member, node in zip(
+        ports.member[feeding].tolist(), ports.node[feeding].tolist(), strict=True
+    ):
+        others = [other for other in inputs.get(member, ()) if other != node]
+        if program.members[member].stores or not (others or program.members[member].is_branch):
+            others = [_SUPPLY]
+        yield from ((other, node) for other in others)
+
+
+def _directions(program: Program) -> tuple[Bools, Bools]:
+    """Whether each port can put in, and take out, in each step, going by bounds alone."""
+    plus, minus = program.port_matrix.maximum(0), program.port_matrix.minimum(0)
+    lower, upper = (np.clip(b, -1e30, 1e30) for b in (program.columns.lower, program.columns.upper))
+    most, least = plus @ upper + minus @ lower, plus @ lower + minus @ upper
+    noise = _NOISE * (abs(program.port_matrix) @ program.columns.scale)
+    steps = len(program.periods)
+    return (most > noise).reshape(-1, steps), (least < -noise).reshape(-1, steps)

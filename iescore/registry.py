@@ -1,0 +1,235 @@
+"""Everything that the installed plugins offer, merged."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from importlib import metadata
+from typing import Any
+
+import attrs
+import pluggy
+import stevedore
+
+from iescore import hooks
+from iescore.case.carriers import Carrier, NetworkModel
+from iescore.case.components import Component
+from iescore.errors import InputError, PluginError, suggest
+from iescore.roles import Coordinator, UncertaintySet
+
+DRIVER_GROUPS = ("commands", "settings", "solvers", "examples")
+CORE = "iescore"
+
+# For each hook: the group that its answers join, their type, and the name that each claims.
+_HOOKS: dict[str, tuple[str, type, Callable[[Any], str]]] = {
+    "ies_carriers": ("carriers", Carrier, lambda carrier: carrier.name),
+    "ies_networks": ("networks", NetworkModel, lambda model: f"{model.carrier}.{model.name}"),
+    "ies_devices": ("tables", Component, lambda kind: kind.table),
+    "ies_coordinators": ("coordinators", Coordinator, lambda coordinator: coordinator.name),
+    "ies_uncertainties": ("uncertainties", UncertaintySet, lambda shape: shape.name),
+}
+
+
+@attrs.define
+class Plugin:
+    """What one plugin gives, by group. `failure` says why it could not be loaded."""
+
+    name: str
+    distribution: str
+    enabled: bool = True
+    failure: str | None = None
+    gives: dict[str, list[str]] = attrs.Factory(dict)
+
+
+class Registry:
+    """The installed plugins, less those in `without`, plus the objects in `plugins`."""
+
+    def __init__(self, *, without: Iterable[str] = (), plugins: Iterable[object] = ()) -> None:
+        self._without = (without,) if isinstance(without, str) else tuple(without)
+        self._extra = tuple(plugins)
+        self._entries = metadata.entry_points()
+        self._hooked = self._entries.select(group="iescore.plugins")
+        self._plugins = self._discover()
+        self._claims: dict[str, dict[str, tuple[Any, str]]] = {
+            group: {} for group, _, _ in _HOOKS.values()
+        }
+        self._turn_off()
+        self._compose()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self._without, self._extra)
+
+    @property
+    def plugins(self) -> tuple[Plugin, ...]:
+        return tuple(self._plugins.values())
+
+    @cached_property
+    def carriers(self) -> Mapping[str, type[Carrier]]:
+        return self._group("carriers")
+
+    @cached_property
+    def tables(self) -> Mapping[str, type[Component]]:
+        return self._group("tables")
+
+    @cached_property
+    def coordinators(self) -> Mapping[str, Coordinator]:
+        return self._group("coordinators")
+
+    @cached_property
+    def uncertainties(self) -> Mapping[str, type[UncertaintySet]]:
+        return self._group("uncertainties")
+
+    def networks(self, carrier: str) -> Mapping[str, NetworkModel]:
+        """A carrier's network models, by name."""
+        return {n.name: n for n in self._group("networks").values() if n.carrier == carrier}
+
+    def drivers(self, group: str) -> list[str]:
+        """The names in a group of drivers, without importing any."""
+        return sorted({entry.name for entry in self._driver_entries(group)})
+
+    def driver(self, group: str, name: str) -> Any:
+        """Import the one driver of this name."""
+        entries = [entry for entry in self._driver_entries(group) if entry.name == name]
+        if not entries:
+            raise InputError.at(
+                name, f"is not among the installed {group}", suggest(name, self.drivers(group))
+            )
+        if len(entries) > 1:
+            raise _clash(group, name, *(self._owner(entry.module) for entry in entries[:2]))
+        failures: list[BaseException] = []
+        found: Any = stevedore.NamedExtensionManager(
+            f"iescore.{group}",
+            [name],
+            on_load_failure_callback=lambda _, __, error: failures.append(error),
+            on_missing_entrypoints_callback=None,
+        )
+        for extension in found:
+            if extension.entry_point_target == entries[0].value:
+                return extension.plugin
+        why = _describe(failures[0]) if failures else "its entry point leads nowhere"
+        raise PluginError(f"plugin {self._owner(entries[0].module)} failed to load '{name}': {why}")
+
+    def require(self, module: str) -> None:
+        """Refuse to run code of a plugin that is turned off."""
+        plugin = self._plugins.get(self._owner(module))
+        if plugin is not None and not plugin.enabled:
+            raise InputError.at(
+                f"--without {plugin.name}", "turns this command off", "Leave it out."
+            )
+
+    def turned_off(self, name: str) -> str | None:
+        """The plugin that would give this table or section, if it were not turned off."""
+        if not self._without:
+            return None
+        for plugin in Registry().plugins:
+            groups = (plugin.gives.get(group, ()) for group in ("tables", "carriers", "settings"))
+            if not self._plugins[plugin.name].enabled and any(name in names for names in groups):
+                return plugin.name
+        return None
+
+    def _group(self, group: str) -> dict[str, Any]:
+        return {name: thing for name, (thing, _) in self._claims[group].items()}
+
+    def _owner(self, module: str) -> str:
+        """A driver belongs to the plugin in whose package it lives."""
+        package = module.partition(".")[0]
+        return next(
+            (e.name for e in self._hooked if e.module.partition(".")[0] == package), package
+        )
+
+    def _driver_entries(self, group: str) -> list[metadata.EntryPoint]:
+        entries = self._entries.select(group=f"iescore.{group}")
+        return [entry for entry in entries if self._plugins[self._owner(entry.module)].enabled]
+
+    def _discover(self) -> dict[str, Plugin]:
+        found: dict[str, Plugin] = {}
+        for entry in self._hooked:
+            if entry.name in found:
+                first = found[entry.name].distribution
+                raise _clash("plugins", entry.name, first, _distribution(entry))
+            found[entry.name] = Plugin(entry.name, _distribution(entry))
+        for group in DRIVER_GROUPS:
+            for entry in self._entries.select(group=f"iescore.{group}"):
+                name = self._owner(entry.module)
+                if name not in found:
+                    found[name] = Plugin(name, _distribution(entry))
+                found[name].gives.setdefault(group, []).append(entry.name)
+        return found
+
+    def _turn_off(self) -> None:
+        optional = {_short(name): p for name, p in self._plugins.items() if name != CORE}
+        for name in self._without:
+            if _short(name) not in optional:
+                known = [plugin.name for plugin in optional.values()]
+                raise InputError.at(f"--without {name}", "no such plugin", suggest(name, known))
+            optional[_short(name)].enabled = False
+
+    def _compose(self) -> None:
+        manager = pluggy.PluginManager("iescore")
+        manager.add_hookspecs(hooks)
+        for entry in self._hooked:
+            if self._plugins[entry.name].enabled:
+                self._admit(manager, entry)
+        for plugin in self._extra:
+            name = getattr(plugin, "__name__", type(plugin).__name__)
+            while name in self._plugins:
+                name += "'"
+            self._plugins[name] = Plugin(name, "(given in code)")
+            self._claim(name, _offers(manager, plugin, name))
+
+    def _admit(self, manager: pluggy.PluginManager, entry: metadata.EntryPoint) -> None:
+        try:
+            offers = _offers(manager, entry.load(), entry.name)
+        except Exception as error:  # whatever one plugin does wrong, the others must still work
+            self._plugins[entry.name].failure = _describe(error)
+            manager.set_blocked(entry.name)
+        else:
+            self._claim(entry.name, offers)
+
+    def _claim(self, plugin: str, offers: list[tuple[str, str, Any]]) -> None:
+        for group, name, thing in offers:
+            if name in self._claims[group]:
+                raise _clash(group, name, self._claims[group][name][1], plugin)
+            self._claims[group][name] = thing, plugin
+            self._plugins[plugin].gives.setdefault(group, []).append(name)
+
+
+def _offers(manager: pluggy.PluginManager, plugin: object, name: str) -> list[tuple[str, str, Any]]:
+    """One plugin's answers to every hook, as (group, name, thing)."""
+    manager.register(plugin, name)
+    manager.check_pending()
+    others = manager.get_plugins() - {plugin}
+    offers = []
+    for hook, (group, expected, name_of) in _HOOKS.items():
+        for answer in manager.subset_hook_caller(hook, others)():
+            for thing in answer:
+                if not issubclass(thing if inspect.isclass(thing) else type(thing), expected):
+                    raise PluginError(f"{hook} returned {thing!r}, not a {expected.__name__}")
+                offers.append((group, name_of(thing), thing))
+                if group == "carriers":
+                    offers += [("tables", kind.table, kind) for kind in thing.kinds]
+    return offers
+
+
+def _clash(group: str, name: str, first: str, second: str) -> PluginError:
+    return PluginError(
+        f"{first} and {second} both claim '{name}' among the {group}. "
+        "Uninstall one, or turn it off with --without."
+    )
+
+
+def _short(name: str) -> str:
+    return name.casefold().replace("-", "_").removeprefix("ies_")
+
+
+def _distribution(entry: metadata.EntryPoint) -> str:
+    return f"{entry.dist.name} {entry.dist.version}" if entry.dist else "unknown"
+
+
+def _describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
+def _rebuilt(without: tuple[str, ...], plugins: tuple[object, ...]) -> Registry:
+    return Registry(without=without, plugins=plugins)

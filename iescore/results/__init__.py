@@ -1,0 +1,1 @@
+"""From an answer to tables, a summary and files."""

@@ -1,0 +1,177 @@
+"""A solved model as a result: tables by id, prices, trades, and who is shed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from iescore.model.assembly import Model
+from iescore.model.program import FLOW, Floats, Program
+from iescore.results.notes import notes_on
+from iescore.results.result import Result, Table
+from iescore.solving.operation import Operation
+from iescore.solving.solve import Point
+
+_TRACE = 1e-5  # less shedding than this is the solver's rounding, and no load is named for it
+
+
+def result_of(model: Model, operation: Operation) -> Result:
+    """What every study that ends in a dispatch reports."""
+    solution, case, periods = operation.solution, model.case, model.program.periods
+    result = Result(
+        case=case.name,
+        status=solution.status,
+        bound=solution.bound,
+        gap=solution.gap,
+        notes=notes_on(model, operation),
+        details={
+            "models": {name: network.name for name, network in case.networks.items()},
+            "periods": {"first": periods[0], "last": periods[-1], "step_hours": case.step_hours},
+            "last_resorts": [attrs.asdict(resort) for resort in operation.resorts],
+            "conflict": [attrs.asdict(limit) for limit in operation.conflict],
+        },
+    )
+    if solution.point is None:
+        return result
+    plan = _Plan(model, operation, solution.point)
+    trades, physics = plan.trades(), solution.point.physics
+    return attrs.evolve(
+        result,
+        objective=solution.point.cost,
+        physics={
+            "exact": physics.exact,
+            "worst_residual": physics.residual,
+            "worst_at": physics.where,
+        },
+        shed=plan.shed(),
+        operators=settle(plan.own_costs(), trades),
+        columns={**plan.component_tables(), "prices": plan.prices(), "trades": trades},
+    )
+
+
+def stacked(
+    records: Iterable[Mapping[str, Any]], periods: range, header: Iterable[str] = ()
+) -> Table:
+    """A tidy table from records that hold an array over the periods, or one value for all.
+
+    A quantity that a record lacks is NaN.
+    """
+    records = [{"id": record["id"], "period": np.array(periods), **record} for record in records]
+    names = dict.fromkeys(["id", "period", *header, *(name for r in records for name in r)])
+    table: dict[str, list[Any]] = {name: [] for name in names}
+    for record in records:
+        for name, column in table.items():
+            value = record.get(name, np.nan)
+            column += value.tolist() if isinstance(value, np.ndarray) else [value] * len(periods)
+    return table
+
+
+def settle(costs: Mapping[str, float], trades: Table) -> dict[str, dict[str, float]]:
+    """Each operator's own cost, and what it pays and receives for its trades."""
+    accounts = {name: {"cost": cost, "paid": 0.0, "received": 0.0} for name, cost in costs.items()}
+    for seller, buyer, payment in zip(
+        *(trades[c] for c in ("seller", "buyer", "payment")), strict=True
+    ):
+        payer, payee = (buyer, seller) if payment >= 0 else (seller, buyer)
+        accounts[payer]["paid"] += abs(payment)
+        accounts[payee]["received"] += abs(payment)
+    return accounts
+
+
+class _Plan:
+    def __init__(self, model: Model, operation: Operation, point: Point) -> None:
+        self.model, self.service, self.point = model, operation.service, point
+        self.program: Program = model.program
+        program = self.program
+        self.quantities = model.quantities(point.values)
+        self.costs = np.zeros(program.flags().shape)
+        np.add.at(
+            self.costs, (program.columns.member, program.columns.step), program.costs(point.values)
+        )
+        # Nothing can be bought at a node that is out, so it has no price.
+        self.row_prices: Floats = np.where(
+            program.rows.within(self.service.out), np.nan, point.duals / program.hours + 0.0
+        )
+        flows = program.rows.is_balance & (program.rows.name == FLOW)
+        self.node_prices = np.full(program.flags().shape, np.nan)
+        self.node_prices[program.rows.member[flows], program.rows.step[flows]] = self.row_prices[
+            flows
+        ]
+
+    def component_tables(self) -> dict[str, Table]:
+        records: dict[str, list[dict[str, Any]]] = {}
+        out = self.service.out
+        priced = {
+            m.table for m, has in zip(self.program.members, self.model.has_cost, strict=True) if has
+        }
+        for position, member in enumerate(self.program.members):
+            record = {"id": member.id, **self.quantities[position]}
+            if member.carrier is not None:
+                record["price"] = self.node_prices[position]
+            if member.table in priced:
+                record["cost"] = self.costs[position]
+            records.setdefault(member.table, []).append(record | {"in_service": ~out[position]})
+        return {table: stacked(rows, self.program.periods) for table, rows in records.items()}
+
+    def prices(self) -> Table:
+        records = (
+            {"id": member.id, "carrier": member.carrier, "price": self.node_prices[position]}
+            for position, member in enumerate(self.program.members)
+            if member.carrier is not None
+        )
+        return stacked(records, self.program.periods, ["carrier", "price"])
+
+    def trades(self) -> Table:
+        """Every port on another operator's node, at that node's price."""
+        program, steps = self.program, len(self.program.periods)
+        drawn = -(program.port_matrix @ self.point.values).reshape(-1, steps) + 0.0
+        prices = self.row_prices[program.ports.row].reshape(-1, steps)
+        ports, records = program.ports[::steps], []
+        for port in range(len(ports)):
+            member, node = program.members[ports.member[port]], program.members[ports.node[port]]
+            if member.operator != node.operator:
+                records.append(
+                    {
+                        "id": member.id,
+                        "node": node.id,
+                        "quantity": ports.name[port],
+                        "seller": node.operator,
+                        "buyer": member.operator,
+                        "volume": drawn[port],
+                        "price": prices[port],
+                        "payment": np.nan_to_num(prices[port]) * drawn[port] * program.hours,
+                    }
+                )
+        header = ["node", "quantity", "seller", "buyer", "volume", "price", "payment"]
+        return stacked(records, program.periods, header)
+
+    def own_costs(self) -> dict[str, float]:
+        costs: dict[str, float] = {}
+        for member, cost in zip(self.program.members, self.costs.sum(axis=1).tolist(), strict=True):
+            costs[member.operator] = costs.get(member.operator, 0.0) + cost
+        return dict(sorted(costs.items()))
+
+    def shed(self) -> dict[str, dict[str, Any]]:
+        totals = {}
+        for name, carrier in self.model.case.carriers.items():
+            loads = {
+                self.program.members[position].id: self.quantities[position]
+                for position, sheds in self.model.sheds.items()
+                if sheds == name
+            }
+            amounts = {id: float(q["shed"].sum()) * self.program.hours for id, q in loads.items()}
+            floor = _TRACE * max(1.0, sum(amounts.values()))
+            totals[name] = {
+                "amount": float(sum(amounts.values())),
+                "unit": carrier.amount_unit,
+                "cost": float(sum(q["shed_cost"].sum() for q in loads.values())),
+                "by_load": {
+                    id: amounts[id]
+                    for id in sorted(amounts, key=lambda id: -round(amounts[id], 6))
+                    if amounts[id] > floor
+                },
+            }
+        return totals

@@ -1,0 +1,183 @@
+"""What a study returns, and how it is saved and opened again."""
+
+from __future__ import annotations
+
+import csv
+import json
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from iescore.errors import InputError
+from iescore.files import csv_text, unguard, write_folder
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RESULT_FORMAT = 1
+SUMMARY_FILE = "summary.json"
+
+#: A tidy table: its columns by name, all of one length.
+Table = Mapping[str, Sequence[Any]]
+
+
+class Figures(dict[str, Any]):
+    """A part of the summary. Its keys can also be read as attributes."""
+
+    def __init__(self, figures: Mapping[str, Any] | None = None) -> None:
+        super().__init__(
+            (key, Figures(value) if isinstance(value, dict) else value)
+            for key, value in (figures or {}).items()
+        )
+
+    def __getattr__(self, key: str) -> Any:
+        try:
+            return self[key]
+        except KeyError:
+            raise AttributeError(key) from None
+
+
+@attrs.frozen(kw_only=True, slots=False, eq=False, repr=False)
+class Result:
+    """The keys of `summary.json` as attributes, and the tables.
+
+    `details` holds the keys that only some studies have; they are attributes too.
+    """
+
+    study: str = ""
+    case: str
+    status: str
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    seconds: float = 0.0
+    physics: Figures = attrs.field(
+        default={"exact": False, "worst_residual": None}, converter=Figures
+    )
+    shed: Figures = attrs.field(default=None, converter=Figures)
+    operators: Figures = attrs.field(default=None, converter=Figures)
+    notes: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    details: Figures = attrs.field(default=None, converter=Figures)
+    columns: Mapping[str, Table] = attrs.Factory(dict)
+
+    def __getattr__(self, key: str) -> Any:
+        return getattr(vars(self).get("details", Figures()), key)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result of {self.study} on {self.case!r}: {self.status}, objective {self.objective}>"
+        )
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        import pandas as pd
+
+        return {name: pd.DataFrame(dict(table)) for name, table in self.columns.items()}
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        common = attrs.asdict(
+            self, recurse=False, filter=lambda f, _: f.name not in ("details", "columns")
+        )
+        tables = {name: _types(table) for name, table in self.columns.items()}
+        return dict(_plain({"format": RESULT_FORMAT, **common, **self.details, "tables": tables}))
+
+    def to_json(self) -> str:
+        return json.dumps(self.summary, indent=2, allow_nan=False)
+
+    def with_details(self, **details: Any) -> Result:
+        return attrs.evolve(self, details=self.details | details)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write `summary.json` and the tables, in place of any result that the folder holds."""
+        folder = Path(folder)
+        check_destination(folder)
+        old = _saved_tables(folder)
+        files = {
+            f"{name}.csv": csv_text(list(table), zip(*table.values(), strict=True))
+            for name, table in self.columns.items()
+        }
+        if foreign := [name for name in files if name not in old and (folder / name).exists()]:
+            problem = f"holds a {foreign[0]} that is not part of a result"
+            raise InputError.at(folder, problem, "Choose another folder.")
+        write_folder(folder, files | {SUMMARY_FILE: self.to_json() + "\n"}, stale=old)
+
+
+def check_destination(folder: Path) -> None:
+    """Refuse, before any solving, a place where results would do harm or cannot go."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError.at(folder, "is a file, not a folder", "Choose another name.")
+    if (folder / "case.toml").exists():
+        problem = "holds a case, whose tables the results would overwrite"
+        raise InputError.at(folder, problem, "Choose another folder.")
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Open what `Result.save` wrote."""
+    folder = Path(folder)
+    try:
+        summary = json.loads((folder / SUMMARY_FILE).read_text(encoding="utf-8"))
+        if summary["format"] > RESULT_FORMAT:
+            problem = f"is in format {summary['format']}, and this iescore reads {RESULT_FORMAT}"
+            raise InputError.at(folder / SUMMARY_FILE, problem, "Upgrade iescore.")
+        del summary["format"]
+        columns = {
+            name: _read_table(folder / f"{name}.csv", types)
+            for name, types in summary.pop("tables").items()
+        }
+        common = {name: summary.pop(name) for name in attrs.fields_dict(Result) if name in summary}
+        return Result(**common, details=summary, columns=columns)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, csv.Error) as error:
+        raise InputError.at(
+            folder, f"is not a whole result ({error})", "Run the study again."
+        ) from error
+
+
+def _saved_tables(folder: Path) -> list[str]:
+    try:
+        names = json.loads((folder / SUMMARY_FILE).read_text(encoding="utf-8"))["tables"]
+        return [f"{name}.csv" for name in names if re.fullmatch(r"\w+", name)]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+
+
+_READERS: dict[str, Any] = {
+    "str": unguard,
+    "int": int,
+    "float": lambda text: float(text or "nan"),
+    "bool": lambda text: text == "true",
+}
+
+
+def _types(table: Table) -> dict[str, str]:
+    return {name: type(values[0]).__name__ if values else "str" for name, values in table.items()}
+
+
+def _read_table(path: Path, types: Mapping[str, str]) -> Table:
+    with path.open(encoding="utf-8", newline="") as file:
+        header, *rows = csv.reader(file)
+    if [unguard(name) for name in header] != list(types) or any(len(r) != len(types) for r in rows):
+        raise ValueError(f"{path.name} does not have the columns that were written")
+    return {
+        name: [_READERS[kind](row[position]) for row in rows]
+        for position, (name, kind) in enumerate(types.items())
+    }
+
+
+def _plain(value: Any) -> Any:
+    """As JSON has it: lists, dictionaries, and null for a number that is not finite."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,98 @@
+"""Clarabel: an interior-point solver for cones and quadratic costs."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from iescore.solving.convex import Answer, Convex, Solver
+from iescore.solving.scaling import Scaled
+
+_ACCEPTABLE = 1e-7  # residuals and gap of an answer that stalled just short of the tolerances
+_VERDICTS: dict[str, Any] = {
+    "PrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
+    "MaxTime": "limit",
+}
+# Tried in turn: the first is the fastest, and the others get past its rare stalls.
+_SETTINGS: tuple[dict[str, Any], ...] = (
+    {"iterative_refinement_enable": False, "static_regularization_constant": 1e-9},
+    {},
+    {"static_regularization_constant": 1e-10, "max_step_fraction": 0.9},
+    {"static_regularization_constant": 1e-7, "equilibrate_enable": False},
+)
+
+
+class Clarabel(Solver):
+    """Cones and quadratic costs, by interior point."""
+
+    def solve(self, problem: Convex, seconds: float) -> Answer:
+        deadline = time.monotonic() + seconds
+        scaled = Scaled(problem)
+        if scaled.infeasible:
+            return Answer("infeasible")
+        form = _StandardForm(scaled.problem)
+        doubts = set()
+        for changes in _SETTINGS:
+            if (left := deadline - time.monotonic()) <= 0:
+                return Answer("limit")
+            solution = form.solve({"time_limit": left, **changes})
+            status = str(solution.status)
+            if status in _VERDICTS:
+                return Answer(_VERDICTS[status])
+            if status == "Solved" or _near_enough(solution):
+                return scaled.restore(form.answer(solution))
+            doubts.add(status)
+        return Answer("infeasible" if "AlmostPrimalInfeasible" in doubts else "failed")
+
+
+def _near_enough(solution: Any) -> bool:
+    gap = abs(solution.obj_val - solution.obj_val_dual) / max(1.0, abs(solution.obj_val))
+    return bool(np.max([solution.r_prim, solution.r_dual, gap]) <= _ACCEPTABLE)
+
+
+class _StandardForm:
+    """`A·x + s = b` with `s` in a zero cone, then the positive orthant, then second-order cones."""
+
+    def __init__(self, problem: Convex) -> None:
+        self._problem = problem
+        rows = sparse.vstack([problem.matrix, sparse.eye_array(problem.width)], format="csr")
+        lower = np.concatenate([problem.row_lower, problem.lower])
+        upper = np.concatenate([problem.row_upper, problem.upper])
+        equal = np.flatnonzero(lower == upper)
+        below = np.flatnonzero((lower < upper) & np.isfinite(upper))
+        above = np.flatnonzero((lower < upper) & np.isfinite(lower))
+        self._rows = np.concatenate([equal, below, above])
+        sides = np.concatenate([upper[equal], upper[below], lower[above]])
+        signs = np.repeat([1.0, -1.0], [len(equal) + len(below), len(above)])
+        # Tolerances are relative to the largest side, which a limit of 1e9 must not set.
+        self._weights = signs / np.maximum(1.0, np.abs(sides))
+        linear = sparse.diags_array(self._weights) @ rows[self._rows]
+        self._matrix = sparse.vstack([linear, -problem.cones.matrix], format="csr").tocsc()
+        self._sides = np.concatenate([sides * self._weights, problem.cones.constant])
+        self._cones = [
+            clarabel.ZeroConeT(len(equal)),
+            clarabel.NonnegativeConeT(len(below) + len(above)),
+            *map(clarabel.SecondOrderConeT, problem.cones.sizes.tolist()),
+        ]
+
+    def solve(self, changes: dict[str, Any]) -> Any:
+        problem, settings = self._problem, clarabel.DefaultSettings()
+        for name, value in {"verbose": False, "direct_solve_method": "qdldl", **changes}.items():
+            setattr(settings, name, value)
+        hessian = sparse.diags_array(2 * problem.curvature, format="csc")
+        cost = problem.cost - 2 * problem.curvature * problem.centre
+        data = (hessian, cost, self._matrix, self._sides, self._cones)
+        return clarabel.DefaultSolver(*data, settings).solve()
+
+    def answer(self, solution: Any) -> Answer:
+        problem = self._problem
+        linear, conic = np.split(np.array(solution.z), [len(self._rows)])
+        count = len(problem.row_lower)
+        duals = np.bincount(self._rows, -linear * self._weights, count + problem.width)[:count]
+        bound = min(solution.obj_val, solution.obj_val_dual) + problem.curvature @ problem.centre**2
+        return Answer("optimal", np.array(solution.x), duals, bound, conic[problem.cones.heads])

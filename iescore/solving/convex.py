@@ -1,0 +1,149 @@
+"""The one kind of problem that a solver is given, and the one method that it has."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from iescore.model.program import Floats, Ints, Matrix, Program
+
+
+def widened(matrix: Matrix, width: int) -> Matrix:
+    """The same rows, with empty columns added."""
+    parts = (matrix.data, matrix.indices, matrix.indptr)
+    return sparse.csr_array(parts, shape=(matrix.shape[0], width))
+
+
+def row_sizes(matrix: Matrix, scale: Floats) -> Floats:
+    """The largest term of each row when each column has the given size; 0 for an empty row."""
+    sizes = np.zeros(matrix.shape[0])
+    filled = np.diff(matrix.indptr) > 0
+    terms = np.abs(matrix.data) * scale[matrix.indices]
+    sizes[filled] = np.maximum.reduceat(terms, matrix.indptr[:-1][filled])
+    return sizes
+
+
+@attrs.frozen(eq=False)
+class Cones:
+    """`matrix·x + constant` falls into runs of `sizes`; each run's head is at least its tail's norm."""
+
+    matrix: Matrix
+    constant: Floats
+    sizes: Ints
+
+    @classmethod
+    def none(cls, width: int) -> Cones:
+        return cls(sparse.csr_array((0, width)), np.zeros(0), np.zeros(0, dtype=int))
+
+    @property
+    def heads(self) -> Ints:
+        return np.cumsum(self.sizes) - self.sizes
+
+    def joined(self, other: Cones) -> Cones:
+        width = max(self.matrix.shape[1], other.matrix.shape[1])
+        return Cones(
+            sparse.vstack([widened(c.matrix, width) for c in (self, other)], format="csr"),
+            np.concatenate([self.constant, other.constant]),
+            np.concatenate([self.sizes, other.sizes]),
+        )
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Convex:
+    """Minimise `offset + cost·x + Σ curvature·(x − centre)²` over bounds, rows and cones."""
+
+    cost: Floats
+    curvature: Floats
+    centre: Floats
+    offset: float = 0.0
+    lower: Floats
+    upper: Floats
+    scale: Floats
+    matrix: Matrix
+    row_lower: Floats
+    row_upper: Floats
+    cones: Cones
+
+    @classmethod
+    def linear_part(cls, program: Program) -> Convex:
+        """A program without its laws."""
+        columns = program.columns
+        return cls(
+            cost=columns.cost,
+            curvature=columns.curvature,
+            centre=np.zeros(len(columns)),
+            lower=columns.lower,
+            upper=columns.upper,
+            scale=columns.scale,
+            matrix=program.matrix,
+            row_lower=program.rows.lower,
+            row_upper=program.rows.upper,
+            cones=Cones.none(len(columns)),
+        )
+
+    @property
+    def width(self) -> int:
+        return len(self.cost)
+
+    @property
+    def is_linear(self) -> bool:
+        return not (len(self.cones.sizes) or self.curvature.any())
+
+    def objective(self, x: Floats) -> float:
+        return float(self.offset + self.cost @ x + self.curvature @ (x - self.centre) ** 2)
+
+    def with_columns(self, scale: Floats, lower: Any, upper: Any, cost: Any = 0.0) -> Convex:
+        new = {"scale": scale, "lower": lower, "upper": upper, "cost": cost}
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), np.broadcast_to(value, len(scale))])
+            for name, value in (new | {"curvature": 0.0, "centre": 0.0}).items()
+        }
+        width = self.width + len(scale)
+        cones = attrs.evolve(self.cones, matrix=widened(self.cones.matrix, width))
+        return attrs.evolve(self, **arrays, matrix=widened(self.matrix, width), cones=cones)
+
+    def with_rows(self, matrix: Matrix, lower: Any, upper: Any) -> Convex:
+        count = matrix.shape[0]
+        return attrs.evolve(
+            self,
+            matrix=sparse.vstack([self.matrix, widened(matrix, self.width)], format="csr"),
+            row_lower=np.concatenate([self.row_lower, np.broadcast_to(lower, count)]),
+            row_upper=np.concatenate([self.row_upper, np.broadcast_to(upper, count)]),
+        )
+
+    def with_cones(self, cones: Cones) -> Convex:
+        return attrs.evolve(self, cones=self.cones.joined(cones))
+
+    def pulled(self, columns: Ints, weight: Any, target: Floats) -> Convex:
+        """With `Σ weight·(x − target)²` added, on columns that may repeat."""
+        weight = np.broadcast_to(weight, len(columns))
+        curvature = self.curvature + np.bincount(columns, weight, self.width)
+        moment = self.curvature * self.centre + np.bincount(columns, weight * target, self.width)
+        centre = np.divide(moment, curvature, out=np.zeros(self.width), where=curvature > 0)
+        offset = (
+            self.curvature @ (self.centre - centre) ** 2 + weight @ (target - centre[columns]) ** 2
+        )
+        return attrs.evolve(self, curvature=curvature, centre=centre, offset=self.offset + offset)
+
+
+@attrs.frozen(eq=False)
+class Answer:
+    """`duals` are the objective's derivatives by each row's bound. `bound` is proved from below."""
+
+    status: Literal["optimal", "infeasible", "unbounded", "limit", "failed"]
+    values: Floats = attrs.Factory(lambda: np.zeros(0))
+    duals: Floats = attrs.Factory(lambda: np.zeros(0))
+    bound: float = -np.inf
+    cone_duals: Floats = attrs.Factory(lambda: np.zeros(0))  # of each cone's head
+
+
+class Solver(ABC):
+    """A driver in the group `iescore.solvers`."""
+
+    @abstractmethod
+    def solve(self, problem: Convex, seconds: float) -> Answer:
+        """Solve within a time, which may be infinite."""

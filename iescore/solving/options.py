@@ -1,0 +1,46 @@
+"""How hard to try."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+
+import attrs
+
+from iescore.errors import InputError, Mistake, Place
+
+DEFAULT_GAP = 1e-3
+
+
+@attrs.frozen(kw_only=True)
+class Options:
+    """What every study takes. The clock of `time_limit` starts when this is made."""
+
+    time_limit: float | None = None
+    gap: float = DEFAULT_GAP
+    relaxed: bool = False
+    jobs: int = 1
+    solver: str | None = None
+    progress: Callable[[str], None] = attrs.field(default=lambda text: None, eq=False)
+    started: float = attrs.field(factory=time.monotonic, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        rules = (
+            ("--time-limit", self.time_limit is None or self.time_limit >= 0, "0 seconds"),
+            ("--gap", self.gap >= 0, "0, as a fraction: 0.001 is 0.1 %"),
+            ("--jobs", self.jobs >= 1, "1"),
+        )
+        if broken := [(flag, least) for flag, holds, least in rules if not holds]:
+            raise InputError(
+                Mistake(Place(flag), "is out of range", f"It must be at least {least}.")
+                for flag, least in broken
+            )
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return math.inf if self.time_limit is None else self.time_limit - self.elapsed

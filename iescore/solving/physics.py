@@ -1,0 +1,57 @@
+"""Check: how far some values are from obeying a program, its true laws included."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from iescore.model.program import Floats, Labelled, Program, Uses
+from iescore.solving.convex import row_sizes
+
+#: The residual up to which physics counts as exact.
+EXACT = 1e-6
+
+
+@attrs.frozen
+class Physics:
+    """The worst residual, and the law or row where it is."""
+
+    residual: float
+    where: str = ""
+
+    @property
+    def exact(self) -> bool:
+        return self.residual <= EXACT
+
+
+def law_sizes(uses: Uses, values: Floats, scale: Floats) -> Floats:
+    """The largest term of each use's linearisation, with each argument at its typical size."""
+    x = values[uses.columns]
+    terms = np.abs(uses.law.gradient(x, uses.parameters)) * scale[uses.columns]
+    return np.asarray(np.maximum(terms.max(axis=0), np.finfo(float).tiny))
+
+
+def law_residuals(uses: Uses, values: Floats, scale: Floats) -> Floats:
+    error = uses.law.error(values[uses.columns], uses.parameters)
+    return np.abs(error) / law_sizes(uses, values, scale)
+
+
+def check(program: Program, values: Floats) -> Physics:
+    """Every bound, row and law, each relative to its largest term."""
+    columns, rows = program.columns, program.rows
+    scale = np.maximum(columns.scale, np.abs(values))
+    activity, sizes = program.matrix @ values, row_sizes(program.matrix, scale)
+    misses = np.maximum(rows.lower - activity, activity - rows.upper)
+    residuals: list[tuple[Labelled, Floats]] = [
+        (columns, np.maximum(columns.lower - values, values - columns.upper) / scale),
+        (rows, misses / np.where(sizes > 0, sizes, 1.0)),
+        *((uses, law_residuals(uses, values, scale)) for uses in program.laws),
+    ]
+    worst = Physics(0.0)
+    for labels, found in residuals:
+        found = np.where(np.isnan(found), np.inf, found)
+        if len(found) and found.max() > worst.residual:
+            entry = int(found.argmax())
+            id, period = program.describe(labels, entry)
+            worst = Physics(float(found[entry]), f"{labels.name[entry]} of {id} in period {period}")
+    return worst

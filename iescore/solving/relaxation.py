@@ -1,0 +1,83 @@
+"""Relax: every law becomes the convex set that it names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from iescore.model.law import Argument, Cone
+from iescore.model.program import Floats, Ints, Program, Uses
+from iescore.solving.convex import Cones, Convex
+from iescore.solving.ranges import implied_ranges
+
+
+@attrs.frozen(eq=False)
+class Relaxation:
+    """The problem starts with the program's columns and rows.
+
+    For each of its cones, `cones` holds the law's use that it is from.
+    """
+
+    problem: Convex
+    cones: list[Uses]
+
+
+def relax(
+    program: Program, laws: Iterable[Uses] | None = None, *, valid_for: Program | None = None
+) -> Relaxation:
+    """The program with the given laws, by default all, relaxed, and the others left out.
+
+    Hulls are drawn round the ranges that the program implies, or a looser one, `valid_for`.
+    """
+    chosen = [uses for uses in (program.laws if laws is None else laws) if len(uses)]
+    loosest = valid_for or program
+    ranges = loosest.columns.lower, loosest.columns.upper
+    if any(uses.law.has_hull for uses in chosen):
+        ranges = implied_ranges(loosest)
+    problem, cones = Convex.linear_part(program), []
+    for uses in chosen:
+        first, count = problem.width, uses.law.auxiliaries * len(uses)
+        scale = np.tile(problem.scale[uses.columns[0]], uses.law.auxiliaries)
+        problem = problem.with_columns(scale, 0.0, 0.0)
+        columns = np.vstack([uses.columns, first + np.arange(count).reshape(-1, len(uses))])
+        arguments = list(_arguments(columns, len(uses.columns), ranges, problem.scale))
+        for cone in uses.law.relaxation(arguments, uses.parameters):
+            picked = np.flatnonzero(np.broadcast_to(cone.where, len(uses)))
+            if not len(picked):
+                continue
+            part = _compiled(cone, columns, picked, problem.width)
+            used = part.matrix.indices[part.matrix.indices >= first]
+            problem.lower[used], problem.upper[used] = -np.inf, np.inf
+            if len(cone.rows) == 1:
+                problem = problem.with_rows(part.matrix, -part.constant, np.inf)
+            else:
+                problem = problem.with_cones(part)
+                cones.append(uses[picked])
+    return Relaxation(problem, cones)
+
+
+def _arguments(
+    columns: Ints, arity: int, ranges: tuple[Floats, Floats], scale: Floats
+) -> Iterator[Argument]:
+    for position, column in enumerate(columns):
+        endless = np.full(len(column), np.inf)
+        lower, upper = (r[column] for r in ranges) if position < arity else (-endless, endless)
+        yield Argument({position: 1.0}, lower=lower, upper=upper, scale=scale[column])
+
+
+def _compiled(cone: Cone, columns: Ints, picked: Ints, width: int) -> Cones:
+    size, count = len(cone.rows), columns.shape[1]
+    heads = size * np.arange(len(picked))
+    constant = np.empty(size * len(picked))
+    matrix = sparse.csr_array((len(constant), width))
+    for offset, row in enumerate(cone.rows):
+        constant[offset::size] = np.broadcast_to(row.constant, count)[picked]
+        for position, weight in row.weights.items():
+            where = heads + offset, columns[position, picked]
+            matrix += sparse.csr_array(
+                (np.broadcast_to(weight, count)[picked], where), matrix.shape
+            )
+    return Cones(matrix, constant, np.full(len(picked), size))

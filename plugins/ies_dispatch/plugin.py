@@ -1,0 +1,7 @@
+import iescore as ies
+from ies_dispatch.central import Central
+
+
+@ies.hookimpl
+def ies_coordinators() -> list[ies.Coordinator]:
+    return [Central()]

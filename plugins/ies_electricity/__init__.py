@@ -1,0 +1,5 @@
+"""Electricity: buses, lines, and three models of power flow."""
+
+from ies_electricity.components import Bus, Electricity, Line
+
+__all__ = ["Bus", "Electricity", "Line"]

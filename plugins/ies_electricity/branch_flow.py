@@ -1,0 +1,98 @@
+"""Baran and Wu's equations for radial networks, with losses and without."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import iescore as ies
+from ies_electricity.components import Bus, Electricity, Line
+
+
+def _root(squared: Any) -> Any:
+    return squared**0.5
+
+
+def _bus(bus: Bus, block: ies.Block) -> None:
+    limits = ("v_min", "v_max")
+    u = block.variable("u", bus.v_min**2, bus.v_max**2, limits=limits, scale=1.0, hidden=True)
+    block.report("voltage", u, through=_root)
+    block.balance("reactive")
+    if bus.g_shunt or bus.b_shunt:
+        seen = _seen(block, "shunt", u)
+        block.inject(bus.id, -bus.g_shunt * seen)
+        block.inject(bus.id, bus.b_shunt * seen, "reactive")
+
+
+def _seen(block: ies.Block, name: str, u: Any) -> Any:
+    """A squared voltage as a shunt sees it: zero once the shunt's owner is out."""
+    seen = block.variable(f"u at {name}", scale=1.0, hidden=True)
+    block.constrain(name, seen == u, resort=ies.Resort.SHUT)
+    return seen
+
+
+def _line(line: Line, block: ies.Block, *, lossy: bool) -> None:
+    """Powers are in MW and Mvar, so impedances are divided by the base."""
+    base, rating = block.case.section(Electricity).base, line.rating or math.inf
+    r, x, size = line.r / base, line.x / base, min(rating, base)
+    u_from, u_to = block.at(line.from_node, "u"), block.at(line.to_node, "u")
+    p, q = (block.variable(name, scale=size, hidden=True) for name in ("p", "q"))
+    current = 0.0
+    if lossy and (r or x):  # `squared` is the series current squared, as if there were no tap
+        squared = block.variable("squared current", hidden=True)
+        block.law("the current law", ies.RotatedCone(), p, q, u_from, squared)
+        current = line.tap**2 * squared
+    drop = 2 * (r * p + x * q) - (r**2 + x**2) * current
+    block.constrain("voltage drop", u_from / line.tap**2 - u_to == drop, resort=ies.Resort.SHUT)
+    q_from, q_to = q, x * current - q
+    if line.b:
+        q_from = block.variable("q sent", scale=size, hidden=True)
+        charging = line.b * base / 2
+        seen = _seen(block, "charging at the from-end", u_from / line.tap**2)
+        block.constrain("reactive flow", q_from == q - charging * seen)
+        q_to = q_to - charging * _seen(block, "charging at the to-end", u_to)
+    if rating < math.inf:
+        block.law("rating", ies.Disc(), p, q_from, parameters=[rating])
+    for end, node, active, reactive in (
+        ("from", line.from_node, p, q_from),
+        ("to", line.to_node, r * current - p, q_to),
+    ):
+        block.inject(node, -active)
+        block.inject(node, -reactive, "reactive")
+        block.report(f"p_{end}", active)
+        block.report(f"q_{end}", reactive)
+    block.report("loss", r * current)
+
+
+def _loops(case: ies.Case) -> Iterable[ies.Fault]:
+    from networkx.utils import UnionFind
+
+    joined = UnionFind()
+    lines = [line for line in case.of(Line) if line.in_service and not line.normally_open]
+    closing = []
+    for line in lines:
+        if line.from_node != line.to_node and joined[line.from_node] == joined[line.to_node]:
+            closing.append(line)
+        joined.union(line.from_node, line.to_node)
+    if closing:
+        more = f" (as do {len(closing) - 1} more)" if len(closing) > 1 else ""
+        model = case.section(Electricity).model
+        yield ies.Fault(
+            "to_node",
+            f"the line closes a loop{more}, and {model} is for radial networks",
+            "Mark a line of each loop normally_open, or use a model for meshes: jabr or dc.",
+            id=closing[0].id,
+        )
+
+
+BRANCH_FLOW, LIN_DISTFLOW = (
+    ies.NetworkModel(
+        carrier="electricity",
+        name=name,
+        builders={Bus: _bus, Line: partial(_line, lossy=lossy)},
+        faults=_loops,
+    )
+    for name, lossy in (("branch_flow", True), ("lin_distflow", False))
+)

@@ -1,0 +1,65 @@
+"""The tables and settings of an electricity network."""
+
+from collections.abc import Iterable
+
+import attrs
+
+import iescore as ies
+
+
+@attrs.frozen(kw_only=True)
+class Bus(ies.Node):
+    """A node of an electricity network."""
+
+    table = "buses"
+    carrier = "electricity"
+
+    v_min: float = ies.column("Least voltage.", 0.9, unit="p.u.", above=0, at_most="v_max")
+    v_max: float = ies.column("Most voltage.", 1.1, unit="p.u.", above=0)
+    base_kv: float | None = ies.column("Nominal voltage.", None, unit="kV", least=0)
+    g_shunt: float = ies.column("Active power drawn at 1 p.u.", 0.0, unit="MW")
+    b_shunt: float = ies.column("Reactive power given at 1 p.u.", 0.0, unit="Mvar")
+
+
+@attrs.frozen(kw_only=True)
+class Line(ies.Branch):
+    """A line or transformer, with its tap at the from-end."""
+
+    table = "lines"
+
+    from_node: str = ies.column("The bus at its sending end.", node=Bus)
+    to_node: str = ies.column("The bus at its receiving end.", node=Bus)
+    r: float = ies.column("Series resistance.", 0.0, unit="p.u.")
+    x: float = ies.column("Series reactance.", 0.0, unit="p.u.")
+    b: float = ies.column("Total charging susceptance.", 0.0, unit="p.u.")
+    tap: float = ies.column("Turns ratio.", 1.0, above=0)
+    shift_deg: float = ies.column("Phase shift.", 0.0, unit="degrees")
+    rating: float | None = ies.column(
+        "Most apparent power (active, for `dc`); empty for no limit.",
+        None,
+        unit="MVA",
+        above=0,
+        infinite=True,
+    )
+
+
+@attrs.frozen(kw_only=True)
+class Electricity(ies.Carrier):
+    """Flows in MW, with a reactive part in Mvar."""
+
+    name = "electricity"
+    kinds = (Bus, Line)
+
+    base_mva: float | None = ies.column(
+        "The base of per-unit impedances.", None, unit="MVA", above=0
+    )
+
+    @property
+    def base(self) -> float:
+        """Where `base_mva` may be left out, it only sets the size of the angles."""
+        return self.base_mva or 100.0
+
+    def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
+        matters = (line.shift_deg or self.model != "dc" for line in case.of(Line))
+        if self.base_mva is None and any(matters):
+            yield ies.Fault("base_mva", "needs a value", "Give the base of the lines' r and x.")

@@ -1,0 +1,5 @@
+"""Gas: nodes, pipes and compressors in steady flow."""
+
+from ies_gas.components import Compressor, Gas, GasNode, GasPipe
+
+__all__ = ["Compressor", "Gas", "GasNode", "GasPipe"]

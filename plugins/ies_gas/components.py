@@ -1,0 +1,107 @@
+"""The tables and settings of a gas network."""
+
+import math
+from collections.abc import Iterable
+
+import attrs
+
+import iescore as ies
+
+
+@attrs.frozen(kw_only=True)
+class GasNode(ies.Node):
+    """A junction of a gas network."""
+
+    table = "gas_nodes"
+    carrier = "gas"
+
+    pressure_min: float = ies.column(
+        "Least absolute pressure.", unit="pressure", least=0, at_most="pressure_max"
+    )
+    pressure_max: float = ies.column("Most absolute pressure.", unit="pressure", above=0)
+    pressure_initial: float | None = ies.column(
+        "Pressure before period 1; `steady` does not use it.", None, unit="pressure", least=0
+    )
+
+
+@attrs.frozen(kw_only=True)
+class GasPipe(ies.Branch):
+    """A pipe that obeys Weymouth's law."""
+
+    table = "gas_pipes"
+
+    from_node: str = ies.column("Where positive flow enters.", node=GasNode)
+    to_node: str = ies.column("Where positive flow leaves.", node=GasNode)
+    weymouth: float = ies.column(
+        "C in f·abs(f) = C²(p_from² - p_to²).", unit="flow/pressure", above=0
+    )
+    flow_max: float | None = ies.column("Most flow.", None, unit="flow", infinite=True)
+    flow_min: float | None = ies.column(
+        "Least flow; by default -`flow_max`, and 0 makes it one-way.",
+        None,
+        unit="flow",
+        infinite=True,
+        at_most="flow_max",
+    )
+    linepack: float = ies.column(
+        "Gas held for each unit of mean pressure; `steady` does not use it.",
+        0.0,
+        unit="amount/pressure",
+        least=0,
+    )
+
+    @property
+    def flow_range(self) -> tuple[float, float]:
+        most = math.inf if self.flow_max is None else self.flow_max
+        return -most if self.flow_min is None else self.flow_min, most
+
+    def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
+        least, most = self.flow_range
+        if least > most or least == math.inf or most == -math.inf:
+            yield ies.Fault("flow_max", "leaves no flow possible", "Check it and flow_min.")
+
+
+@attrs.frozen(kw_only=True)
+class Compressor(ies.Branch):
+    """Raises the pressure from suction to discharge, burning some of the gas."""
+
+    table = "compressors"
+
+    from_node: str = ies.column("Its suction side.", node=GasNode)
+    to_node: str = ies.column("Its discharge side.", node=GasNode)
+    ratio_min: float = ies.column("Least pressure ratio.", 1.0, least=0, at_most="ratio_max")
+    ratio_max: float = ies.column("Most pressure ratio.", above=0)
+    flow_max: float | None = ies.column(
+        "Most flow at suction.", None, unit="flow", least=0, infinite=True
+    )
+    fuel_fraction: float = ies.column(
+        "The share of the suction flow that it burns.", 0.0, least=0, most=1
+    )
+
+
+@attrs.frozen(kw_only=True)
+class Gas(ies.Carrier):
+    """Flows in a volume per hour. The units are labels: nothing is converted."""
+
+    name = "gas"
+    kinds = (GasNode, GasPipe, Compressor)
+
+    model: str = ies.column("The physics of its network.", "steady")
+    flow_unit: str = ies.column("A volume per hour, such as kcf/h.", "units/h")
+    pressure_unit: str = ies.column("Such as bar or psia.", "")
+    heating_value: float | None = ies.column(
+        "The energy in one unit of volume; converters need it.", None, unit="MWh", above=0
+    )
+
+    @property
+    def unit(self) -> str:
+        return self.flow_unit
+
+    @property
+    def amount_unit(self) -> str:
+        volume, _, time = self.flow_unit.rpartition("/")
+        return volume if volume and time in ("h", "hr", "hour") else f"{self.flow_unit} x h"
+
+    @property
+    def energy_content(self) -> float | None:
+        return self.heating_value

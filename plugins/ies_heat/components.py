@@ -1,0 +1,66 @@
+"""The tables and settings of a heating network."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import attrs
+
+import iescore as ies
+
+
+def _for(model: str, help: str, unit: str, **rules: Any) -> Any:
+    """A column that only one model uses."""
+    return ies.column(f"{help} For `{model}`.", None, unit=unit, **rules)
+
+
+@attrs.frozen(kw_only=True)
+class HeatNode(ies.Node):
+    """A junction, with a heat exchanger between its supply and return sides."""
+
+    table = "heat_nodes"
+    carrier = "heat"
+
+    supply_temp: float | None = _for("variable_flow", "Fixed supply temperature.", "°C")
+    return_temp: float | None = _for("variable_flow", "Fixed return temperature.", "°C")
+    supply_pressure_min: float | None = _for(
+        "variable_flow", "Least supply pressure.", "pressure", at_most="supply_pressure_max"
+    )
+    supply_pressure_max: float | None = _for("variable_flow", "Most supply pressure.", "pressure")
+    return_pressure_min: float | None = _for(
+        "variable_flow", "Least return pressure.", "pressure", at_most="return_pressure_max"
+    )
+    return_pressure_max: float | None = _for("variable_flow", "Most return pressure.", "pressure")
+
+    def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
+        supply, back = self.supply_temp, self.return_temp
+        if supply is not None and back is not None and back >= supply:
+            problem = f"return_temp {back:g} is not below supply_temp {supply:g}"
+            yield ies.Fault("return_temp", problem, "Water must come back cooler than it went.")
+
+
+@attrs.frozen(kw_only=True)
+class HeatPipe(ies.Branch):
+    """A supply pipe and its return pipe, isolated together."""
+
+    table = "heat_pipes"
+
+    from_node: str = ies.column("Where positive supply flow enters.", node=HeatNode)
+    to_node: str = ies.column("Where positive supply flow leaves.", node=HeatNode)
+    resistance: float | None = _for(
+        "variable_flow", "k in Δp = k·m·abs(m).", "pressure/(kg/s)²", least=0
+    )
+    flow_max: float | None = _for(
+        "variable_flow", "Most mass flow, either way.", "kg/s", least=0, infinite=True
+    )
+
+
+@attrs.frozen(kw_only=True)
+class Heat(ies.Carrier):
+    """Flows in MW."""
+
+    name = "heat"
+    kinds = (HeatNode, HeatPipe)
+
+    model: str = ies.column("The physics of its network.", "variable_flow")
+    pressure_unit: str = ies.column("A label, such as bar or psia.", "")
+    specific_heat: float = ies.column("Of the water.", 4.182, unit="kJ/(kg K)", above=0)
