@@ -7,6 +7,7 @@ from .case.loading import CaseLike, load
 from .cli import terminal
 from .cli.study import study_command
 from .errors import InputError, Mistake, Place, PluginError, suggest
+from .files import write_folder
 from .hooks import hookimpl
 from .model.assembly import Model, Situation, assemble
 from .model.block import Block
@@ -22,9 +23,9 @@ from .solving.convex import Answer, Convex, Solver
 from .solving.operation import Operation, operate
 from .solving.options import DEFAULT_GAP, Options
 from .solving.solve import Solvers
-from .files import write_folder
 
 __all__ = [
+    "DEFAULT_GAP",
     "Answer",
     "Argument",
     "Block",
@@ -36,7 +37,6 @@ __all__ = [
     "Cone",
     "Convex",
     "Coordinator",
-    "DEFAULT_GAP",
     "Disc",
     "Exclusive",
     "Fault",

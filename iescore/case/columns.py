@@ -56,8 +56,12 @@ class Column:
         return self.default is attrs.NOTHING
 
 
-@functools.cache
 def columns_of(cls: type) -> Mapping[str, Column]:
+    return _columns_of(cls)
+
+
+@functools.cache
+def _columns_of(cls: Any) -> Mapping[str, Column]:
     attrs.resolve_types(cls)
     return {
         field.name: Column(

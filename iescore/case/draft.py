@@ -88,7 +88,8 @@ def draft_of(case: Case) -> Draft:
     for name, cells in case.unread.items():
         draft.sections[name] = section_row(name, dict(cells))
     for section in case.settings:
-        draft.sections[section.name] = section_row(section.name, plain(section))
+        given = {k: v for k, v in attrs.asdict(section, recurse=False).items() if v is not None}
+        draft.sections[section.name] = section_row(section.name, given)
         draft.kinds[section.name] = type(section)
     draft.events = {
         name: {"outages": [plain(outage) for outage in outages]}

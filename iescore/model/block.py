@@ -168,7 +168,7 @@ class Block:
     def end_at_least(self, name: str, level: Expression, least: Expression) -> None:
         """What a store must hold after the last period, unless an outage puts it out of reach."""
         last = np.arange(len(self.periods)) == len(self.periods) - 1
-        self.constrain(name, level >= least, when=last, gated=False, resort=Resort.FALL_SHORT)
+        self.constrain(name, level >= least, when=last, gated=False, resort=Resort.END)
 
     def law(
         self, name: str, law: Law, *arguments: Any, parameters: Sequence[Expression] = ()

@@ -36,13 +36,13 @@ class Affine:
         return self * -1.0
 
     def __sub__(self, other: Any) -> Affine:
-        return self + -other
+        return self + as_affine(other) * -1.0
 
     def __rsub__(self, other: Any) -> Affine:
-        return -self + other
+        return as_affine(other) - self
 
     def __truediv__(self, divisor: Any) -> Affine:
-        return self * (1.0 / divisor)
+        return self.__mul__(1.0 / divisor)
 
     __radd__ = __add__
     __rmul__ = __mul__

@@ -30,6 +30,8 @@ class Resort(IntEnum):
     NONE = 0
     FALL_SHORT = 1  # it is missed by as little as can be
     SHUT = 2  # its component is taken out of service
+    REST = 3  # as SHUT, for a fixed draw that goes unmet; this comes before falling short
+    END = 4  # as FALL_SHORT, for a level after the last period
 
 
 @attrs.frozen

@@ -27,19 +27,28 @@ class Service:
         return self.failed | self.resting
 
     @classmethod
-    def after(cls, program: Program, struck: Bools) -> Service:
-        """The state when the flagged members are out, beside those that normally are."""
-        failed = struck | np.array([[member.normally_out] for member in program.members])
+    def after(cls, program: Program, struck: Bools, shut: Bools | None = None) -> Service:
+        """The state when the `struck` members have failed, and the `shut` ones are put to rest."""
+        struck = struck | np.array([[member.normally_out] for member in program.members])
+        failed = _with_attached(program, struck)
+        off = failed if shut is None else _with_attached(program, struck | shut)
+        resting = off | _unsupplied(program, off)
         for position, member in enumerate(program.members):
-            for node in member.nodes:
-                failed[position] |= failed[node]
-        resting = _unsupplied(program, failed)
-        for position, member in enumerate(program.members):
-            if member.nodes and not member.firm:
+            if member.firm:
+                resting[position] = False
+            elif member.nodes:
                 # A device with one live node may still work, on another fuel or for its vars.
                 ends = resting[list(member.nodes)]
-                resting[position] = ends.any(axis=0) if member.is_branch else ends.all(axis=0)
+                resting[position] |= ends.any(axis=0) if member.is_branch else ends.all(axis=0)
         return cls(failed, resting & ~failed)
+
+
+def _with_attached(program: Program, struck: Bools) -> Bools:
+    out = struck.copy()
+    for position, member in enumerate(program.members):
+        for node in member.nodes:
+            out[position] |= struck[node]
+    return out
 
 
 def struck_by(program: Program, outages: Iterable[Outage]) -> Bools:
@@ -67,7 +76,7 @@ def _unsupplied(program: Program, failed: Bools) -> Bools:
         feeding, drawing = feeds[:, step] & usable[:, step], draws[:, step] & usable[:, step]
         pattern = feeding.tobytes() + drawing.tobytes()
         if pattern not in known:
-            graph = nx.DiGraph()
+            graph: nx.DiGraph[int] = nx.DiGraph()
             graph.add_node(_SUPPLY)
             graph.add_edges_from(_feeds(program, feeding, drawing))
             known[pattern] = list(nodes - nx.descendants(graph, _SUPPLY))

@@ -57,6 +57,7 @@ def _last_resorts(resorts: tuple[LastResort, ...]) -> Iterator[str]:
     for (id, limit), group in groups.items():
         when = periods_text(resort.period for resort in group)
         if worst := max(resort.by or 0.0 for resort in group):
-            yield f"As a last resort, {id} falls below its minimum ({limit}) by up to {worst:.4g} in {when}."
+            what = f"falls below its minimum ({limit}) by up to {worst:.4g} in {when}"
         else:
-            yield f"As a last resort, {id} is shut in {when}: its {limit} cannot hold."
+            what = f"is shut in {when}, since its {limit} cannot hold"
+        yield f"As a last resort, {id} {what}."

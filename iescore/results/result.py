@@ -7,7 +7,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -43,6 +43,10 @@ class Figures(dict[str, Any]):
             raise AttributeError(key) from None
 
 
+def _lines(lines: Iterable[str]) -> tuple[str, ...]:
+    return tuple(lines)
+
+
 @attrs.frozen(kw_only=True, slots=False, eq=False, repr=False)
 class Result:
     """The keys of `summary.json` as attributes, and the tables.
@@ -58,11 +62,11 @@ class Result:
     gap: float | None = None
     seconds: float = 0.0
     physics: Figures = attrs.field(
-        default={"exact": False, "worst_residual": None}, converter=Figures
+        factory=lambda: Figures({"exact": False, "worst_residual": None}), converter=Figures
     )
     shed: Figures = attrs.field(default=None, converter=Figures)
     operators: Figures = attrs.field(default=None, converter=Figures)
-    notes: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    notes: tuple[str, ...] = attrs.field(default=(), converter=_lines)
     details: Figures = attrs.field(default=None, converter=Figures)
     columns: Mapping[str, Table] = attrs.Factory(dict)
 

@@ -95,4 +95,6 @@ class _StandardForm:
         count = len(problem.row_lower)
         duals = np.bincount(self._rows, -linear * self._weights, count + problem.width)[:count]
         bound = min(solution.obj_val, solution.obj_val_dual) + problem.curvature @ problem.centre**2
-        return Answer("optimal", np.array(solution.x), duals, bound, conic[problem.cones.heads])
+        return Answer(
+            "optimal", np.array(solution.x), duals.astype(float), bound, conic[problem.cones.heads]
+        )

@@ -84,7 +84,7 @@ class _Eased:
         )
         self._added: list[tuple[Labelled, int, Floats]] = []
         own = (problem.lower, problem.upper, problem.row_lower, problem.row_upper)
-        for old, (labels, matrix, side, sign, wanted) in zip(own, self._sides, strict=True):
+        for old, (labels, _, side, sign, wanted) in zip(own, self._sides, strict=True):
             old[np.flatnonzero(_easable(labels, side, wanted))] = -sign * np.inf
         for labels, matrix, side, sign, wanted in self._sides:
             picked = np.flatnonzero(_easable(labels, side, wanted))

@@ -29,7 +29,7 @@ def row_sizes(matrix: Matrix, scale: Floats) -> Floats:
 
 @attrs.frozen(eq=False)
 class Cones:
-    """`matrix·x + constant` falls into runs of `sizes`; each run's head is at least its tail's norm."""
+    """`matrix·x + constant` falls into runs of `sizes`, each with `head ≥ ‖tail‖`."""
 
     matrix: Matrix
     constant: Floats
@@ -54,7 +54,7 @@ class Cones:
 
 @attrs.frozen(eq=False, kw_only=True)
 class Convex:
-    """Minimise `offset + cost·x + Σ curvature·(x − centre)²` over bounds, rows and cones."""
+    """Minimise `offset + cost·x + Σ curvature·(x - centre)²` over bounds, rows and cones."""
 
     cost: Floats
     curvature: Floats
@@ -119,7 +119,7 @@ class Convex:
         return attrs.evolve(self, cones=self.cones.joined(cones))
 
     def pulled(self, columns: Ints, weight: Any, target: Floats) -> Convex:
-        """With `Σ weight·(x − target)²` added, on columns that may repeat."""
+        """With `Σ weight·(x - target)²` added, on columns that may repeat."""
         weight = np.broadcast_to(weight, len(columns))
         curvature = self.curvature + np.bincount(columns, weight, self.width)
         moment = self.curvature * self.centre + np.bincount(columns, weight * target, self.width)

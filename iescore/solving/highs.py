@@ -63,7 +63,7 @@ class _CuttingPlanes:
         self._rows = len(problem.row_lower)
         self._cone_of_row = np.repeat(np.arange(len(cones.sizes)), cones.sizes)
         self._cone_of_cut: Ints = np.zeros(0, dtype=int)
-        self._highs = highs = highspy.Highs()
+        self._highs = highs = highspy.Highs()  # type: ignore[no-untyped-call]
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("primal_feasibility_tolerance", _FEASIBLE)
         highs.addVars(problem.width, problem.lower, problem.upper)

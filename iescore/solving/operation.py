@@ -14,8 +14,11 @@ from iescore.solving.relaxation import relax
 from iescore.solving.solve import Solution, Solvers, solve
 
 _MISSED = 1e-6  # of a row's typical size
-_SHUT_WEIGHT = 100.0  # falling short comes before shutting anything
-_COST_WEIGHT = 1e-3  # cost only breaks ties between last resorts
+_MARGIN = 1e-7  # eased a little more than was needed, so that the problem keeps an interior
+# What missing a row weighs, for each typical size. Cost only breaks ties.
+_WEIGHTS = {Resort.REST: 1e-2, Resort.FALL_SHORT: 1.0, Resort.END: 1.0, Resort.SHUT: 100.0}
+_COST_WEIGHT = 1e-3
+_SHUTTING = (Resort.SHUT, Resort.REST)
 
 
 @attrs.frozen
@@ -42,10 +45,10 @@ def operate(program: Program, struck: Bools, solvers: Solvers) -> Operation:
     damaged = program.gated(service.out)
     solution = solve(damaged, solvers)
     unphysical = solution.status == "relaxed" and not solvers.options.relaxed
-    if (solution.status == "infeasible" or unphysical) and _outages_are_the_cause(
-        program, struck, solvers
-    ):
-        if found := _with_last_resorts(program, struck, solvers):
+    stuck = solution.status == "infeasible" or unphysical
+    if stuck and _outages_are_the_cause(program, struck, solvers):
+        found = _with_last_resorts(program, struck, solvers)
+        if found is not None:
             return found
     if solution.status != "infeasible":
         return Operation(solution, service)
@@ -61,13 +64,13 @@ def _outages_are_the_cause(program: Program, struck: Bools, solvers: Solvers) ->
 
 def _with_last_resorts(program: Program, struck: Bools, solvers: Solvers) -> Operation | None:
     """Shut, one at a time in each period, what cannot rest; then miss minimums by the least."""
-    rows, shut, resorts = program.rows, program.flags(), []
-    # A store's end level can be put out of reach by an outage that is over by then.
-    soft = (rows.resort == Resort.FALL_SHORT) | (
-        (rows.resort == Resort.SHUT) & struck.any(axis=0)[rows.step]
-    )
+    rows, shut = program.rows, program.flags()
+    resorts: list[LastResort] = []
+    # A minimum, such as a store's at the end, can be put out of reach by an earlier outage.
+    shutting = np.isin(rows.resort, _SHUTTING) & np.isin(rows.step, np.nonzero(struck)[1])
+    soft = shutting | np.isin(rows.resort, (Resort.FALL_SHORT, Resort.END))
     while True:
-        service = Service.after(program, struck | shut)
+        service = Service.after(program, struck, shut)
         damaged = program.gated(service.out)
         softened = _softened(damaged, soft)
         trial = solve(softened, solvers)
@@ -88,8 +91,7 @@ def _with_last_resorts(program: Program, struck: Bools, solvers: Solvers) -> Ope
             resorts.append(LastResort(*program.describe(rows, row), rows.name[row], None))
     for row in np.flatnonzero(misses).tolist():
         resorts.append(LastResort(*program.describe(rows, row), rows.name[row], abs(misses[row])))
-    # A little more than was needed, so that the problem keeps an interior.
-    misses += np.sign(misses) * _MISSED * _sizes(program)
+    misses += np.sign(misses) * _MARGIN * _sizes(program)
     eased = program.with_row_bounds(
         rows.lower + np.minimum(misses, 0), rows.upper + np.maximum(misses, 0)
     )
@@ -97,7 +99,7 @@ def _with_last_resorts(program: Program, struck: Bools, solvers: Solvers) -> Ope
     if solution.point is None or not resorts:
         return None
     if shut.any() and solution.gap is not None:
-        unshut = eased.without_rows(soft & (rows.resort == Resort.SHUT))
+        unshut = eased.without_rows(shutting)
         solution = _rebounded(solution, unshut.gated(Service.after(program, struck).out), solvers)
     return Operation(solution, service, tuple(resorts))
 
@@ -121,10 +123,17 @@ def _softened(program: Program, soft: Bools) -> Program:
     share = _COST_WEIGHT / total
     columns = attrs.evolve(columns, cost=share * columns.cost, curvature=share * columns.curvature)
     program, sizes = attrs.evolve(program, columns=columns), np.maximum(_sizes(program), 1e-12)
-    # Minimums are weighed alike for each unit, so that cost decides which source gives way.
-    short = soft & (rows.resort == Resort.FALL_SHORT)
-    weights = np.where(short, 1 / sizes[short].max(initial=1e-12), _SHUT_WEIGHT / sizes)
-    for sign, side in ((1.0, rows.lower), (-1.0, rows.upper)):
+    weights = np.zeros(len(rows))
+    for resort, weight in _WEIGHTS.items():
+        kind = soft & (rows.resort == resort)
+        # Minimums weigh alike for each unit, so that cost decides which source gives way.
+        weights[kind] = weight / (
+            sizes[kind] if resort in _SHUTTING else sizes[kind].max(initial=1e-12)
+        )
+    for sign, side in (
+        (1.0, rows.lower),
+        (-1.0, np.where(rows.resort == Resort.REST, np.inf, rows.upper)),
+    ):
         picked = np.flatnonzero(soft & np.isfinite(side))
         entries = (np.full(len(picked), sign), (picked, np.arange(len(picked))))
         slacks = Columns.like(rows[picked], lower=0.0, scale=sizes[picked], cost=weights[picked])
@@ -145,6 +154,6 @@ def _to_shut(program: Program, values: Floats, misses: Floats) -> list[int]:
     carried = np.zeros(program.flags().shape)
     flows = np.abs(program.port_matrix @ values) * (ports.name == FLOW)
     np.maximum.at(carried, (ports.member, ports.step), flows)
-    asking = np.flatnonzero((misses != 0) & (rows.resort == Resort.SHUT))
+    asking = np.flatnonzero((misses != 0) & np.isin(rows.resort, _SHUTTING))
     asking = asking[np.argsort(carried[rows.member[asking], rows.step[asking]], kind="stable")]
     return list(asking[np.unique(rows.step[asking], return_index=True)[1]].tolist())

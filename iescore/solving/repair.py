@@ -74,7 +74,7 @@ class _Treatment:
         self.penalty[broken] = np.minimum(grown, _MOST_PENALTY * self.money)
 
     def _tangent(self, values: Floats, scale: Floats) -> tuple[Floats, Floats]:
-        """`weights·x − side` is the error to first order, relative to its size."""
+        """`weights·x - side` is the error to first order, relative to its size."""
         uses = self.uses
         x, size = values[uses.columns], law_sizes(uses, values, scale)
         weights = uses.law.gradient(x, uses.parameters) / size
@@ -93,7 +93,7 @@ class _Pressed(_Treatment):
             self.uses.columns.ravel(), (weights * self.penalty).ravel(), problem.width
         )
         return attrs.evolve(
-            problem, cost=problem.cost + push, offset=problem.offset - self.penalty @ side
+            problem, cost=problem.cost + push, offset=problem.offset - float(self.penalty @ side)
         )
 
 

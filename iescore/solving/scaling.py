@@ -33,7 +33,9 @@ class Scaled:
         self._money = float(np.exp(np.log(sizes).mean())) if len(sizes) else 1.0
         at_rest = self._fixed.copy()
         at_rest[free] = original.centre[free]
-        self._offset = original.objective(at_rest) - original.cost[free] @ original.centre[free]
+        self._offset = original.objective(at_rest) - float(
+            original.cost[free] @ original.centre[free]
+        )
         self.problem = Convex(
             cost=cost / self._money,
             curvature=curvature / self._money,

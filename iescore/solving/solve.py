@@ -127,8 +127,6 @@ def _repaired(program: Program, start: Point, bound: float, solvers: Solvers) ->
             break
         repair.learn(answer)
         last, point = point, Point.of(program, answer)
-        if DEBUG:
-            print(round, point.cost, bound, point.physics, solvers.options.elapsed)
         if point.physics.exact:
             if best is None or point.cost <= best.cost + enough * abs(best.cost):
                 best = point
@@ -144,8 +142,3 @@ def _repaired(program: Program, start: Point, bound: float, solvers: Solvers) ->
 def _sharpening(last: Physics, now: Physics) -> bool:
     """Whether one more round is likely to take a residual well clear of the tolerance."""
     return EXACT / 30 < now.residual < last.residual / 3
-
-
-import os
-
-DEBUG = os.environ.get("DBG")

@@ -14,7 +14,8 @@ _WHEN = re.compile(r"(?P<id>.+):\s*(?P<first>\d{1,9})\s*(-\s*(?P<last>\d{1,9})\s
 
 
 def situation_of(case: ies.Case, event: str | None, outage: Outages) -> ies.Situation:
-    outages, mistakes = [], []
+    outages: list[ies.Outage] = []
+    mistakes = []
     if event is not None and event not in case.events:
         place, mend = ies.Place(f"--event {event}"), ies.suggest(event, case.events)
         mistakes.append(ies.Mistake(place, "the case has no such event", mend))

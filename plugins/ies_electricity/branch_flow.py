@@ -29,7 +29,7 @@ def _bus(bus: Bus, block: ies.Block) -> None:
 def _seen(block: ies.Block, name: str, u: Any) -> Any:
     """A squared voltage as a shunt sees it: zero once the shunt's owner is out."""
     seen = block.variable(f"u at {name}", scale=1.0, hidden=True)
-    block.constrain(name, seen == u, resort=ies.Resort.SHUT)
+    block.constrain(name, seen - u == 0, resort=ies.Resort.REST)
     return seen
 
 
@@ -69,7 +69,7 @@ def _line(line: Line, block: ies.Block, *, lossy: bool) -> None:
 def _loops(case: ies.Case) -> Iterable[ies.Fault]:
     from networkx.utils import UnionFind
 
-    joined = UnionFind()
+    joined: UnionFind[str] = UnionFind()
     lines = [line for line in case.of(Line) if line.in_service and not line.normally_open]
     closing = []
     for line in lines:

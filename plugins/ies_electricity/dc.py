@@ -12,9 +12,9 @@ def _bus(bus: Bus, block: ies.Block) -> None:
     angle = block.variable("angle", scale=0.1, hidden=True)
     block.report("angle_deg", math.degrees(1) * angle)
     if bus.g_shunt:
-        shunt = block.variable("shunt", scale=abs(bus.g_shunt))
-        block.constrain("shunt", shunt == bus.g_shunt, resort=ies.Resort.SHUT)
-        block.inject(bus.id, -shunt)
+        u = block.variable("u at shunt", scale=1.0, hidden=True)
+        block.constrain("shunt", u == 1, resort=ies.Resort.REST)
+        block.inject(bus.id, -bus.g_shunt * u)
 
 
 def _line(line: Line, block: ies.Block) -> None:

@@ -1,0 +1,21 @@
+"""`ies reference`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from iescore.cli.study import WithoutOption, registry_without
+
+
+def reference(
+    schema: Annotated[bool, typer.Option("--schema", help="As a JSON Schema.")] = False,
+    without: WithoutOption = None,
+) -> None:
+    """What may a case hold? Prints every table, column and setting."""
+    from iescore.case.reference import json_schema, reference_page
+
+    registry = registry_without(without)
+    print(
+        json.dumps(json_schema(registry), indent=1) if schema else reference_page(registry).rstrip()
+    )
