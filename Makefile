@@ -1,0 +1,41 @@
+# Every target makes its own environment in .venv; only Python 3.11 or later is needed.
+PYTHON ?= $(firstword $(foreach name,python3 python python3.14 python3.13 python3.12 python3.11,\
+	$(shell $(name) -c 'import sys; sys.version_info >= (3, 11) and print("$(name)")' 2>/dev/null)))
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow lint specs benchmark
+
+demo: $(VENV)/.product
+	$(BIN)/ies dispatch district33 --event grid_outage
+
+test: $(VENV)/.test
+	$(BIN)/pytest -n auto
+
+test-slow: $(VENV)/.test
+	$(BIN)/pytest -n auto -m slow
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+specs: $(VENV)/.product
+	$(BIN)/ies reference > specs/tables.md
+	$(BIN)/ies reference --schema > specs/case.schema.json
+
+benchmark: $(VENV)/.test
+	$(BIN)/python -m tests.benchmarks
+
+$(BIN)/python:
+	@test -n "$(PYTHON)" || { echo "iescore needs Python 3.11 or later: make PYTHON=/path/to/python"; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.product: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@ $(VENV)/.product

@@ -1,0 +1,244 @@
+"""Recomputes every balance, law, limit and cost from a case's files and a result's files.
+
+It imports nothing of the product. Electricity is checked with complex voltages and currents, so
+it does not share the product's form of the equations either.
+"""
+
+import cmath
+import csv
+import json
+import math
+import tomllib
+from collections import defaultdict
+from pathlib import Path
+
+TOLERANCE = 1e-5  # relative to the size given with each comparison
+
+
+def _value(text):
+    try:
+        return (
+            {"true": True, "false": False}.get(text) if text in ("true", "false") else float(text)
+        )
+    except ValueError:
+        return text
+
+
+def _rows(path):
+    if not path.exists():
+        return []
+    with path.open(encoding="utf-8", newline="") as file:
+        return [{k: _value(v) for k, v in row.items() if v != ""} for row in csv.DictReader(file)]
+
+
+def close(first, second, size, what):
+    assert abs(first - second) <= TOLERANCE * size, f"{what}: {first} is not {second}"
+
+
+def within(value, low, high, what, size=1.0):
+    slack = TOLERANCE * max(size, abs(value))
+    assert low - slack <= value <= high + slack, f"{what}: {value} is outside [{low}, {high}]"
+
+
+class Audit:
+    def __init__(self, case, result):
+        case, result = Path(case), Path(result)
+        self.settings = tomllib.loads((case / "case.toml").read_text(encoding="utf-8"))
+        self.summary = json.loads((result / "summary.json").read_text(encoding="utf-8"))
+        self.hours = self.settings.get("step_hours", 1.0)
+        self.profiles = {row["period"]: row for row in _rows(case / "profiles.csv")}
+        self.tables = {p.stem: _rows(p) for p in case.glob("*.csv") if p.stem != "profiles"}
+        self.data = {row["id"]: row for rows in self.tables.values() for row in rows}
+        self.kind = {row["id"]: table for table, rows in self.tables.items() for row in rows}
+        self.answers = {
+            (row["id"], row["period"]): row
+            for table in self.tables
+            for row in _rows(result / f"{table}.csv")
+        }
+        self.excused = {(r["component"], r["limit"]) for r in self.summary["last_resorts"]}
+        self.periods = sorted({period for _, period in self.answers})
+        self.cost = 0.0
+
+    def run(self):
+        for period in self.periods:
+            self.period = period
+            self.flows = defaultdict(list)
+            for table, rows in self.tables.items():
+                for row in rows:
+                    if row.get("in_service", True):
+                        getattr(self, table)(row, self.now(row["id"]))
+            for node, flows in self.flows.items():
+                close(
+                    sum(flows), 0, max(1, *map(abs, flows)), f"balance of {node} in {self.period}"
+                )
+        close(self.cost, self.summary["objective"], max(1.0, abs(self.cost)) / 100, "the cost")
+
+    def now(self, id):
+        return self.answers[id, self.period]
+
+    def level(self, row):
+        return self.profiles[self.period][row["profile"]] if "profile" in row else 1.0
+
+    def put(self, node, flow, reactive=0.0):
+        has_reactive = self.kind[node] == "buses" and self.settings["electricity"]["model"] != "dc"
+        self.flows[node].append(complex(flow, reactive if has_reactive else 0.0))
+
+    def energy(self, node):
+        is_gas = self.kind[node] == "gas_nodes" or self.data[node].get("carrier") == "gas"
+        return self.settings["gas"]["heating_value"] if is_gas else 1.0
+
+    def idle(self, row, got, *quantities):
+        if not got["in_service"]:
+            assert all(got.get(name, 0) == 0 for name in quantities), (
+                f"{row['id']} is out, and runs"
+            )
+        return not got["in_service"]
+
+    def least(self, row, got, column):
+        needed = got["in_service"] and (row["id"], column) not in self.excused
+        return row.get(column, 0) if needed else min(row.get(column, 0), 0)
+
+    def reactive(self, row, got):
+        within(got.get("reactive", 0), row.get("q_min", 0), row.get("q_max", 0), row["id"])
+        return got.get("reactive", 0)
+
+    def nodes(self, row, got):
+        pass
+
+    def buses(self, row, got):
+        if not got["in_service"]:
+            return
+        voltage = got.get("voltage", 1.0)
+        if "voltage" in got:
+            within(voltage, row.get("v_min", 0.9), row.get("v_max", 1.1), row["id"])
+        self.put(row["id"], -row.get("g_shunt", 0) * voltage**2, row.get("b_shunt", 0) * voltage**2)
+
+    def lines(self, row, got):
+        assert not (row.get("normally_open") and got["in_service"])
+        if self.idle(row, got, "p_from", "p_to", "q_from", "q_to"):
+            return
+        sent, received = (
+            complex(got[f"p_{end}"], got.get(f"q_{end}", 0)) for end in ("from", "to")
+        )
+        self.put(row["from_node"], -sent.real, -sent.imag)
+        self.put(row["to_node"], -received.real, -received.imag)
+        within(abs(sent), 0, row.get("rating", math.inf), row["id"])
+        base = self.settings["electricity"]["base_mva"]
+        law = getattr(self, self.settings["electricity"]["model"])
+        law(row, sent / base, received / base, self.now(row["from_node"]), self.now(row["to_node"]))
+
+    def dc(self, row, sent, received, start, end):
+        angle = math.radians(start["angle_deg"] - end["angle_deg"] - row.get("shift_deg", 0))
+        close(sent.real * row["x"] * row.get("tap", 1), angle, 0.1, row["id"])
+        close(sent, -received, 1, row["id"])
+
+    def lin_distflow(self, row, sent, received, start, end):
+        u_from, u_to, half = (
+            (start["voltage"] / row.get("tap", 1)) ** 2,
+            end["voltage"] ** 2,
+            row.get("b", 0) / 2,
+        )
+        series = sent + 1j * half * u_from
+        close(u_from - u_to, 2 * (row["r"] * series.real + row["x"] * series.imag), 0.1, row["id"])
+        close(received, -series - 1j * half * u_to, 0.1, row["id"])
+
+    def branch_flow(self, row, sent, received, start, end):
+        inner, half = start["voltage"] / row.get("tap", 1), 0.5j * row.get("b", 0)
+        current = (sent / inner).conjugate() - half * inner
+        far = inner - complex(row["r"], row["x"]) * current
+        close(cmath.polar(far)[0], end["voltage"], 0.1, f"voltage after {row['id']}")
+        close(far * (half * far - current).conjugate(), received, 0.1, f"power after {row['id']}")
+
+    def gas_nodes(self, row, got):
+        if got["in_service"]:
+            within(got["pressure"], row["pressure_min"], row["pressure_max"], row["id"])
+
+    def gas_pipes(self, row, got):
+        if self.idle(row, got, "flow"):
+            return
+        flow, most = got["flow"], row.get("flow_max", math.inf)
+        start, end = (self.now(row[node])["pressure"] for node in ("from_node", "to_node"))
+        pushed = row["weymouth"] ** 2 * (start**2 - end**2)
+        close(flow * abs(flow), pushed, max(100.0, flow**2), f"Weymouth on {row['id']}")
+        within(flow, row.get("flow_min", -most), most, row["id"])
+        self.put(row["from_node"], -flow)
+        self.put(row["to_node"], flow)
+
+    def compressors(self, row, got):
+        if self.idle(row, got, "flow"):
+            return
+        start, end = (self.now(row[node])["pressure"] for node in ("from_node", "to_node"))
+        within(end / start, row.get("ratio_min", 1), row["ratio_max"], row["id"])
+        within(got["flow"], 0, row.get("flow_max", math.inf), row["id"])
+        self.put(row["from_node"], -got["flow"])
+        self.put(row["to_node"], got["flow"] * (1 - row.get("fuel_fraction", 0)))
+
+    def heat_nodes(self, row, got):
+        for side in ("supply_pressure", "return_pressure") if got["in_service"] else ():
+            within(got[side], row[f"{side}_min"], row[f"{side}_max"], row["id"])
+
+    def heat_pipes(self, row, got):
+        if self.idle(row, got, "mass_flow"):
+            return
+        mass, start, end = got["mass_flow"], self.now(row["from_node"]), self.now(row["to_node"])
+        drop = row["resistance"] * mass * abs(mass)
+        close(start["supply_pressure"] - end["supply_pressure"], drop, 10, row["id"])
+        close(end["return_pressure"] - start["return_pressure"], drop, 10, row["id"])
+        within(abs(mass), 0, row.get("flow_max", math.inf), row["id"])
+        heat = self.settings.get("heat", {}).get("specific_heat", 4.182)
+        for node, arriving in ((row["from_node"], -mass), (row["to_node"], mass)):
+            cooled = self.data[node]["supply_temp"] - self.data[node]["return_temp"]
+            self.put(node, heat * arriving * cooled / 1000)
+
+    def loads(self, row, got):
+        demand = row["demand"] * self.level(row)
+        close(got["served"] + got["shed"], demand, 1, row["id"])
+        may_shed = "shed_cost" in row or not got["in_service"]
+        within(got["shed"], 0 if got["in_service"] else demand, demand * may_shed, row["id"])
+        self.put(
+            row["node"], -got["served"], -got["served"] * row.get("reactive", 0) / row["demand"]
+        )
+        self.cost += self.hours * got["shed"] * row.get("shed_cost", 0)
+
+    def sources(self, row, got):
+        self.idle(row, got, "output", "reactive")
+        within(got["output"], self.least(row, got, "min"), row["max"] * self.level(row), row["id"])
+        self.put(row["node"], got["output"], self.reactive(row, got))
+        self.cost += self.hours * got["output"] * row.get("cost", 0)
+
+    def storages(self, row, got):
+        self.idle(row, got, "charge", "discharge", "reactive")
+        charge, discharge = got["charge"], got["discharge"]
+        within(charge, 0, row["charge_max"], row["id"])
+        within(discharge, 0, row["discharge_max"], row["id"])
+        close(min(charge, discharge), 0, row["charge_max"], f"{row['id']} both ways at once")
+        before = self.answers.get((row["id"], self.period - 1), {"energy": row["energy_initial"]})
+        gain = charge * row.get("charge_efficiency", 1) - discharge / row.get(
+            "discharge_efficiency", 1
+        )
+        close(got["energy"], before["energy"] + self.hours * gain, row["energy_max"], row["id"])
+        within(got["energy"], row.get("energy_min", 0), row["energy_max"], row["id"])
+        if self.period == self.periods[-1] and (row["id"], "energy_final") not in self.excused:
+            within(
+                got["energy"], row.get("energy_final", row["energy_initial"]), math.inf, row["id"]
+            )
+        self.put(row["node"], discharge - charge, self.reactive(row, got))
+        self.cost += self.hours * (charge + discharge) * row.get("cost", 0)
+
+    def converters(self, row, got):
+        self.idle(row, got, "input", "output", "reactive")
+        fuel = got["input"] * self.energy(row["input"])
+        close(got["output"] * self.energy(row["output"]), fuel * row["efficiency"], 1, row["id"])
+        within(got["output"], self.least(row, got, "output_min"), row["output_max"], row["id"])
+        self.put(row["input"], -got["input"])
+        self.put(row["output"], got["output"], self.reactive(row, got))
+        if "output2" in row:
+            self.put(row["output2"], fuel * row["efficiency2"] / self.energy(row["output2"]))
+        self.cost += self.hours * got["output"] * row.get("cost", 0)
+
+
+def audit(case, result, scratch):
+    """Save a case and its result under `scratch`, and check the files."""
+    case.save(scratch / "audited-case")
+    result.save(scratch / "audited-result")
+    Audit(scratch / "audited-case", scratch / "audited-result").run()
