@@ -7,20 +7,34 @@ from typing import TYPE_CHECKING, ClassVar
 
 if TYPE_CHECKING:
     from iescore.case.case import Case
-    from iescore.model.assembly import Situation
+    from iescore.model.situation import Situation
     from iescore.model.program import Floats
     from iescore.results.result import Result
     from iescore.solving.options import Options
 
 
 class Coordinator(ABC):
-    """A way for the operators to arrive at one plan. Its docstring's first line is its help."""
+    """A way for the operators to arrive at one plan."""
 
     name: ClassVar[str]
 
     @abstractmethod
-    def coordinate(self, case: Case, situation: Situation, options: Options) -> Result:
-        """The plan for the situation's periods."""
+    def planner(self, case: Case, options: Options) -> Planner:
+        """Begin a run."""
+
+
+class Planner(ABC):
+    """One run of a coordinator: a single plan, or a rolling series."""
+
+    #: Whether the components are elsewhere, so that the case cannot vouch for an outage's id.
+    remote = False
+
+    @abstractmethod
+    def plan(self, situation: Situation) -> Result:
+        """The plan for the kept periods. If `keep` is set, the next plan starts where they end."""
+
+    def close(self, finished: bool) -> None:  # noqa: B027  (most have nothing to release)
+        """End the run."""
 
 
 class UncertaintySet(ABC):

@@ -2,6 +2,8 @@
 
 import random
 
+import attrs
+
 import iescore as ies
 from ies_devices import Converter, Load, PlainNode, Source, Storage
 from ies_electricity import Bus, Electricity, Line
@@ -132,4 +134,15 @@ def random_system(seed, model=None, periods=3):
         periods=periods,
         step_hours=rng.choice([0.5, 1.0, 2.0]),
         profiles={name: [rng.uniform(0.3, 1) for _ in range(periods)] for name in ("load", "wind")},
+    )
+
+
+def with_two_operators_each(case):
+    """A random system whose carriers are each cut in two, so that there are ties."""
+    return attrs.evolve(
+        case,
+        components=[
+            attrs.evolve(c, operator=f"{c.carrier}{int(c.id[1:]) >= 2:d}") if isinstance(c, ies.Node) else c
+            for c in case.components
+        ],
     )

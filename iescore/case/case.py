@@ -28,6 +28,9 @@ class Outage:
     component: str = column("The id of what fails.")
     first: int | None = column("The first period out; by default, period 1.", None, least=1)
     last: int | None = column("The last period out; by default, the horizon's.", None, least=1)
+    predicted_last: int | None = column(
+        "The last period out as predicted, for `--rolling`; by default, `last`.", None, least=1
+    )
 
     def periods(self, horizon: int) -> range:
         return range(self.first or 1, (self.last or horizon) + 1)
@@ -66,6 +69,8 @@ class Case:
     #: Sections of plugins that are turned off, kept so that saving loses nothing.
     unread: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
     registry: Registry = attrs.field(factory=Registry, eq=False)
+    #: The folder that it was read from.
+    origin: Path | None = attrs.field(default=None, eq=False)
 
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {len(self.components)} components, {self.periods} periods>"

@@ -88,7 +88,7 @@ class Checks:
             self.note(place, f"'{id}' is in {found.kind.table}, and is not a node", "Name a node.")
             return False
         carrier = found.values.get("carrier") or getattr(found.kind, "carrier", None)
-        if not issubclass(found.kind, kind):
+        if not (issubclass(found.kind, kind) or (found.kind.stands_in and carrier == kind.carrier)):
             problem = f"'{id}' is in {found.kind.table}, a node of the wrong carrier or kind"
             self.note(place, problem, f"Name one of the {kind.table} ({kind.carrier}).")
             return False

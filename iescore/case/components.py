@@ -31,6 +31,8 @@ class Component:
     """A row of any table. A device subclasses this, names its `table` and writes `build`."""
 
     table: ClassVar[str]
+    #: Whether what it may put into a node is never reason enough to keep that node energised.
+    passive: ClassVar[bool] = False
 
     id: str = column("Unique across the whole case.")
     operator: str | None = column("Who runs it; by default, whoever runs its node.", None)
@@ -48,6 +50,12 @@ class Component:
         columns.sort(key=lambda c: not c.rules.home)
         return tuple(node for c in columns if (node := getattr(self, c.name)) is not None)
 
+    @property
+    def profiles(self) -> tuple[str, ...]:
+        """The profiles that it names."""
+        columns = [c for c in columns_of(type(self)).values() if c.rules.profile]
+        return tuple(name for c in columns if (name := getattr(self, c.name)) is not None)
+
     def build(self, block: Block) -> None:
         """State its physics, for one period."""
         raise PluginError(f"the chosen network model has no physics for the table {self.table}")
@@ -60,6 +68,10 @@ class Component:
 @attrs.frozen(kw_only=True)
 class Node(Component):
     """A point with a balance. A subclass gives `carrier`, as a column or a class attribute."""
+
+    passive = True
+    #: Whether branches may end on it, as if it were a node of its carrier's network.
+    stands_in: ClassVar[bool] = False
 
     if TYPE_CHECKING:
 

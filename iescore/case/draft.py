@@ -6,6 +6,7 @@ and mistakes are found in one way.
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -66,6 +67,7 @@ class Draft:
     kinds: dict[str, type] = attrs.Factory(dict)
     mistakes: list[Mistake] = attrs.Factory(list)
     unreadable: set[str] = attrs.Factory(set)
+    origin: Path | None = None
 
     def section_kind(self, name: str, registry: Registry) -> type | None:
         if name in self.kinds or name in registry.carriers:
@@ -85,6 +87,7 @@ def draft_of(case: Case) -> Draft:
     draft = Draft(
         Row(Place(SETTINGS_FILE), {"format": FORMAT} | {k: getattr(case, k) for k in keys})
     )
+    draft.origin = case.origin
     for name, cells in case.unread.items():
         draft.sections[name] = section_row(name, dict(cells))
     for section in case.settings:

@@ -26,6 +26,7 @@ from iescore.files import csv_text, write_folder
 def read_folder(folder: Path) -> Draft:
     document = _read_toml(folder / SETTINGS_FILE)
     draft = Draft(Row(Place(SETTINGS_FILE), {"name": folder.resolve().name}))
+    draft.origin = folder.resolve()
     draft.events = document.pop("events", {})
     for key, value in document.items():
         if isinstance(value, dict):
@@ -55,8 +56,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
     if not path.is_file():
         mend = "A case is a folder with that file; `ies examples` lists some to start from."
         raise InputError.at(path.parent, f"has no {SETTINGS_FILE}", mend)
+    text = read_text(path)
     try:
-        document = tomllib.loads(read_text(path))
+        document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError.at(SETTINGS_FILE, f"is not valid TOML: {error}") from error
     version = document.get("format")

@@ -55,6 +55,7 @@ class Reading:
             events=self._events(draft.events),
             unread=unread,
             registry=registry,
+            origin=draft.origin,
         )
 
     def note(self, place: Place, problem: str, mend: str = "") -> None:

@@ -54,7 +54,7 @@ def _shared(
         float, _option("The gap to the bound that counts as optimal.", "G")
     ] = DEFAULT_GAP,
     relaxed: Annotated[bool, _option("Stop at the convex bound.", None, "--relaxed")] = False,
-    jobs: Annotated[int, _option("Workers, for studies that can use several.", "N")] = 1,
+    jobs: Annotated[int | None, _option("Workers; by default, as many as pay.", "N")] = None,
     solver: Annotated[str | None, _option("By default, chosen for each problem.", "NAME")] = None,
     without: WithoutOption = None,
 ) -> None:

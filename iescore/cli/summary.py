@@ -54,6 +54,9 @@ def _verdict(result: Result) -> Table:
     if (residual := result.physics.get("worst_residual")) is not None:
         verdict = text("exact", "green") if result.physics["exact"] else text("not exact", "red")
         grid.add_row("Physics", verdict + text(f" (worst residual {residual:.0e})"))
+    if (name := result.details.get("coordinator", "central")) != "central":
+        how = "agreed" if result.details.get("converged") else "no agreement"
+        grid.add_row("Market", text(f"{name}: {how} after {result.details.get('rounds')} rounds"))
     if models := result.details.get("models"):
         grid.add_row("Models", text(", ".join(f"{c} {model}" for c, model in models.items())))
     return grid

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from iescore.case.case import Case, Outage
+from iescore.case.case import Case
 from iescore.case.components import Branch, Component, Node
 from iescore.model.algebra import pyomo
 from iescore.model.block import Block, Statement
-from iescore.model.compiler import Compiler, blame
+from iescore.model.compiler import Compiler, Past, blame
 from iescore.model.program import Floats, Matrix, Member, Program
 
 
-@attrs.frozen
-class Situation:
-    """The periods to plan, and what fails."""
+class Reading(NamedTuple):
+    """A component reads a node's variable, or (if `value` is set) a figure that it published."""
 
-    periods: range
-    outages: tuple[Outage, ...] = ()
+    component: str
+    node: str
+    name: str
+    value: float | None
 
 
 @attrs.frozen
@@ -43,6 +44,17 @@ class Model:
     reported: list[dict[str, Reported]]
     has_cost: list[bool]
     sheds: dict[int, str]  # the carrier that each member can shed
+    readings: list[Reading]
+    past: Past
+    linked: list[tuple[str, str]]  # the id and name of each variable that later periods look at
+
+    def past_after(self, values: Floats, steps: int) -> Past:
+        """What the next model needs to know once the first steps have been carried out."""
+        past = {id: dict(own) for id, own in self.past.items()}
+        for id, name in self.linked:
+            own = past.setdefault(id, {})
+            own[name] = [*own.get(name, ()), *values[self.program.find(id, name)[:steps]].tolist()]
+        return past
 
     def quantities(self, values: Floats) -> list[dict[str, Floats]]:
         """Each member's quantities, as arrays over the periods."""
@@ -58,7 +70,7 @@ class Model:
             ]
 
 
-def assemble(case: Case, periods: range | None = None) -> Model:
+def assemble(case: Case, periods: range | None = None, past: Past | None = None) -> Model:
     """Build and compile a checked case over some periods, by default all, with nothing out."""
     periods = range(1, case.periods + 1) if periods is None else periods
     root = pyomo.ConcreteModel()
@@ -78,7 +90,7 @@ def assemble(case: Case, periods: range | None = None) -> Model:
             _ = block.in_service  # the compiler hangs their constants on it
     statements = list(stated.values())
     index = {id: position for position, id in enumerate(stated)}
-    compiler = Compiler(statements, periods, case.step_hours)
+    compiler = Compiler(statements, periods, case.step_hours, past or {})
     readout, constants, forms = compiler.reports()
     return Model(
         case=case,
@@ -91,6 +103,13 @@ def assemble(case: Case, periods: range | None = None) -> Model:
         ],
         has_cost=[s.cost is not None for s in statements],
         sheds={i: case.carrier_of(s.sheds_at).name for i, s in enumerate(statements) if s.sheds_at},
+        readings=[
+            Reading(id, node, name, stated[node].constants.get(name))
+            for id, statement in stated.items()
+            for node, name in statement.reads
+        ],
+        past=past or {},
+        linked=sorted({(id, lag.variable.index()) for id, s in stated.items() for lag in s.lags}),
     )
 
 
@@ -117,5 +136,6 @@ def _member(case: Case, statement: Statement, index: dict[str, int]) -> Member:
         is_branch=isinstance(component, Branch),
         normally_out=is_open or not component.in_service,
         firm=statement.firm is not None,
+        passive=component.passive,
         stores=bool(statement.lags),
     )

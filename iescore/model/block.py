@@ -71,7 +71,11 @@ class Statement:
         self.reports: dict[str, Report] = {}
         self.balances = [FLOW] if isinstance(component, Node) else []
         self.sheds_at: str | None = None
+        self.shed_cost: Expression = 0.0
         self.firm: str | None = None
+        self.constants: dict[str, float] = {}
+        #: What it reads of its nodes: (node, name).
+        self.reads: dict[tuple[str, str], None] = {}
 
 
 class Block:
@@ -193,6 +197,7 @@ class Block:
         self._own.sheds_at = node
         self.report("shed", flow)
         self.report("shed_cost", self.hours * price * flow)
+        self._own.shed_cost = price * flow
         self.cost(price * flow)
 
     def firm(self, limit: str) -> None:
@@ -212,11 +217,17 @@ class Block:
     def has_balance(self, node: str, name: str) -> bool:
         return name in self._others[node].balances
 
+    def publish(self, name: str, value: float) -> None:
+        """A figure of this node that what is attached to it may read with `at`."""
+        self._own.constants[name] = value
+
     def at(self, node: str, name: str) -> Any:
-        """A node's variable, such as its pressure."""
-        if name not in self._others[node].variables:
+        """A node's variable, such as its pressure, or a figure that it has published."""
+        other = self._others[node]
+        if name not in other.variables and name not in other.constants:
             raise PluginError(f"the node '{node}' has no variable '{name}'")
-        return self._others[node].pyomo.variable[name]
+        self._own.reads[node, name] = None
+        return other.constants[name] if name in other.constants else other.pyomo.variable[name]
 
     def _declare(self, name: str, variable: Variable) -> Any:
         if name in self._own.variables:

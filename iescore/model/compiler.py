@@ -18,6 +18,9 @@ from iescore.model.law import Law
 from iescore.model.program import Columns, Floats, Matrix, Member, Ports, Program, Rows, Uses
 from iescore.model.scales import with_scales
 
+#: Earlier values of the variables that link periods, oldest first: by id, then by variable.
+Past = Mapping[str, Mapping[str, Sequence[float]]]
+
 
 @contextlib.contextmanager
 def blame(component: Component) -> Iterator[None]:
@@ -31,7 +34,7 @@ def blame(component: Component) -> Iterator[None]:
 class Compiler:
     """Takes each block apart once, and repeats the arrays over the periods."""
 
-    def __init__(self, statements: Sequence[Statement], periods: range, hours: float) -> None:
+    def __init__(self, statements: Sequence[Statement], periods: range, hours: float, past: Past) -> None:
         self._statements = statements
         self._periods, self._steps, self._hours = periods, len(periods), hours
         self._variables = [
@@ -43,11 +46,13 @@ class Compiler:
             id(statements[member].pyomo.variable[name]): Slot(position)
             for position, (member, name, _) in enumerate(self._variables)
         }
-        for lag in (lag for statement in statements for lag in statement.lags):
-            before = np.zeros(self._steps)
-            before[: lag.periods] = np.nan if lag.before is None else lag.before
-            variable = self._slots[id(lag.variable)].variable
-            self._slots[id(lag.alias)] = Slot(variable, lag.periods, before)
+        for statement in statements:
+            for lag in statement.lags:
+                known = past.get(statement.component.id, {}).get(lag.variable.index(), ())
+                earlier = [np.nan if lag.before is None else lag.before] * lag.periods + list(known)
+                before = np.array(earlier[-lag.periods :] + [0.0] * self._steps)[: self._steps]
+                variable = self._slots[id(lag.variable)].variable
+                self._slots[id(lag.alias)] = Slot(variable, lag.periods, before)
 
     def program(self, members: tuple[Member, ...]) -> Program:
         ports, port_matrix, balances = self._ports({m.id: i for i, m in enumerate(members)})
@@ -125,7 +130,7 @@ class Compiler:
             np.where(np.isnan(bounds), 0.0, bounds)
             for bounds in (self._spread([v[side] for v in variables]) for side in (0, 1))
         )
-        cost, curvature = self._costs()
+        cost, curvature, shed_cost = self._costs()
         return Columns(
             **self._labels(self._variables),
             lower=lower,
@@ -133,19 +138,21 @@ class Compiler:
             scale=self._repeat([v.scale or np.nan for v in variables], float),
             cost=cost,
             curvature=curvature,
+            shed_cost=shed_cost,
             when_out=self._repeat([v.when_out for v in variables], float),
             lower_limit=self._repeat([limit[0] for limit in limits], object),
             upper_limit=self._repeat([limit[1] for limit in limits], object),
         )
 
-    def _costs(self) -> tuple[Floats, Floats]:
-        cost, curvature = np.zeros((2, len(self._variables), self._steps))
+    def _costs(self) -> tuple[Floats, Floats, Floats]:
+        cost, curvature, shed_cost = np.zeros((3, len(self._variables), self._steps))
         for member, statement in enumerate(self._statements):
             if statement.cost is None:
                 continue
             with blame(statement.component):
                 terms = terms_of(statement.cost, "the cost", squares=True)
-                parts = ((cost, terms.constant, terms.linear), (curvature, 0.0, terms.squares))
+                lost = terms_of(statement.shed_cost, "the cost of shedding")
+                parts = ((cost, terms.constant, terms.linear), (curvature, 0.0, terms.squares), (shed_cost, lost.constant, lost.linear))
                 for target, constant, pairs in parts:
                     slots = [(self._slot(symbol), weight) for symbol, weight in pairs]
                     self._own(member, constant, slots)
@@ -153,7 +160,7 @@ class Compiler:
                         target[slot.variable] += self._hours * weight
                 if any(np.any(np.less(weight, 0)) for _, weight in terms.squares):
                     raise PluginError("the cost is not convex")
-        return cost.ravel(), curvature.ravel()
+        return cost.ravel(), curvature.ravel(), shed_cost.ravel()
 
     def _constraints(self) -> tuple[Rows, Matrix]:
         forms, entries, lower, upper = Forms(self._steps), [], [], []

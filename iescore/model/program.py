@@ -46,6 +46,7 @@ class Member:
     is_branch: bool = False
     normally_out: bool = False
     firm: bool = False  # stays in service though its node has no supply
+    passive: bool = False  # its ports are no supply, whichever way they may go
     stores: bool = False  # links periods, so it may give what it took earlier
 
 
@@ -83,6 +84,7 @@ class Columns(Labelled):
     scale: Floats  # a typical size
     cost: Floats
     curvature: Floats
+    shed_cost: Floats  # the part of `cost` that is for lost load
     when_out: Floats  # its value while its member is out; NaN if that does not fix it
     lower_limit: Names  # what users call the bound; "" if it is not theirs to change
     upper_limit: Names
@@ -91,7 +93,7 @@ class Columns(Labelled):
     def like(cls, labels: Labelled, **arrays: Any) -> Columns:
         """Free columns with the given labels, for studies that add their own."""
         defaults = {"lower": -np.inf, "upper": np.inf, "scale": 1.0, "when_out": np.nan}
-        numbers = defaults | {"cost": 0.0, "curvature": 0.0} | arrays
+        numbers = defaults | {"cost": 0.0, "curvature": 0.0, "shed_cost": 0.0} | arrays
         unnamed = np.full(len(labels), "", dtype=object)
         return cls(
             member=labels.member,
@@ -150,6 +152,11 @@ class Program:
         """Each member's position, by id."""
         return {member.id: position for position, member in enumerate(self.members)}
 
+    def find(self, id: str, name: str) -> Ints:
+        """The columns of a member's variable, by step."""
+        own = np.flatnonzero(self.columns.member == self.index[id])
+        return own[self.columns.name[own] == name]
+
     def flags(self) -> Bools:
         """False for each member and step."""
         return np.zeros((len(self.members), len(self.periods)), dtype=bool)
@@ -157,6 +164,13 @@ class Program:
     def costs(self, values: Floats) -> Floats:
         """What each column costs."""
         return (self.columns.cost + self.columns.curvature * values) * values
+
+    def port_ranges(self) -> tuple[Floats, Floats]:
+        """The least and most that each port can put in, going by bounds alone."""
+        plus, minus = self.port_matrix.maximum(0), self.port_matrix.minimum(0)
+        lower, upper = (np.clip(b, -1e60, 1e60) for b in (self.columns.lower, self.columns.upper))
+        least, most = plus @ lower + minus @ upper, plus @ upper + minus @ lower
+        return np.where(least < -1e30, -np.inf, least), np.where(most > 1e30, np.inf, most)
 
     def describe(self, labels: Labelled, entry: int) -> tuple[str, int]:
         """The id and period of an entry."""

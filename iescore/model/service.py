@@ -27,12 +27,15 @@ class Service:
         return self.failed | self.resting
 
     @classmethod
-    def after(cls, program: Program, struck: Bools, shut: Bools | None = None) -> Service:
-        """The state when the `struck` members have failed, and the `shut` ones are put to rest."""
+    def after(cls, program: Program, struck: Bools, shut: Bools | None = None, fed: Bools | None = None) -> Service:
+        """The state when the `struck` members have failed, and the `shut` ones are put to rest.
+
+        `fed` flags the nodes that have supply from beyond the program.
+        """
         struck = struck | np.array([[member.normally_out] for member in program.members])
         failed = _with_attached(program, struck)
         off = failed if shut is None else _with_attached(program, struck | shut)
-        resting = off | _unsupplied(program, off)
+        resting = off | _unsupplied(program, off, program.flags() if fed is None else fed)
         for position, member in enumerate(program.members):
             if member.firm:
                 resting[position] = False
@@ -63,22 +66,24 @@ def struck_by(program: Program, outages: Iterable[Outage]) -> Bools:
     return struck
 
 
-def _unsupplied(program: Program, failed: Bools) -> Bools:
+def _unsupplied(program: Program, failed: Bools, fed: Bools) -> Bools:
     """Flags for the nodes that no source or store can reach."""
     feeds, draws = _directions(program)
     steps = len(program.periods)
     ports = program.ports[::steps]
-    usable = ((ports.name == FLOW) & (ports.member != ports.node))[:, None] & ~failed[ports.member]
+    own = np.array([not member.passive for member in program.members])[ports.member]
+    usable = ((ports.name == FLOW) & own)[:, None] & ~failed[ports.member]
     nodes = {i for i, member in enumerate(program.members) if member.carrier is not None}
     dead = program.flags()
     known: dict[bytes, list[int]] = {}
     for step in range(steps):
         feeding, drawing = feeds[:, step] & usable[:, step], draws[:, step] & usable[:, step]
-        pattern = feeding.tobytes() + drawing.tobytes()
+        pattern = feeding.tobytes() + drawing.tobytes() + fed[:, step].tobytes()
         if pattern not in known:
             graph: nx.DiGraph[int] = nx.DiGraph()
             graph.add_node(_SUPPLY)
             graph.add_edges_from(_feeds(program, feeding, drawing))
+            graph.add_edges_from((_SUPPLY, node) for node in np.flatnonzero(fed[:, step]).tolist())
             known[pattern] = list(nodes - nx.descendants(graph, _SUPPLY))
         dead[known[pattern], step] = True
     return dead
@@ -103,9 +108,7 @@ def _feeds(program: Program, feeding: Bools, drawing: Bools) -> Iterable[tuple[i
 
 def _directions(program: Program) -> tuple[Bools, Bools]:
     """Whether each port can put in, and take out, in each step, going by bounds alone."""
-    plus, minus = program.port_matrix.maximum(0), program.port_matrix.minimum(0)
-    lower, upper = (np.clip(b, -1e30, 1e30) for b in (program.columns.lower, program.columns.upper))
-    most, least = plus @ upper + minus @ lower, plus @ lower + minus @ upper
+    least, most = program.port_ranges()
     noise = _NOISE * (abs(program.port_matrix) @ program.columns.scale)
     steps = len(program.periods)
     return (most > noise).reshape(-1, steps), (least < -noise).reshape(-1, steps)

@@ -2,61 +2,61 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
-import numpy as np
+import attrs
 
-from iescore.model.assembly import Model
+from iescore.case.case import Case
+from iescore.results.result import Result
 from iescore.results.words import listed, periods_text
-from iescore.solving.operation import LastResort, Operation
+
+Entries = Sequence[Mapping[str, Any]]
 
 
-def notes_on(model: Model, operation: Operation) -> Iterator[str]:
-    point = operation.solution.point
-    if operation.solution.status == "infeasible":
-        yield from _conflict(model, operation)
-    elif point is None:
-        yield "The solver stopped before it had any answer."
-    else:
-        yield from _unsupplied(model, operation)
-        yield from _last_resorts(operation.resorts)
-        if not point.physics.exact:
-            yield (
-                f"These figures are the convex relaxation's, and break {point.physics.where}. "
-                "They bound the cost from below, and are not a plan to carry out."
-            )
+def with_notes(result: Result, case: Case, *first: str) -> Result:
+    """The result with the notes that its figures call for, after the given ones."""
+    return attrs.evolve(result, notes=(*first, *_notes(result, case)))
 
 
-def _conflict(model: Model, operation: Operation) -> Iterator[str]:
-    if not operation.conflict:
-        yield "The constraints contradict each other, whatever limits are eased."
+def _notes(result: Result, case: Case) -> Iterator[str]:
+    if result.status == "infeasible":
+        yield from _conflict(case, result.details.get("conflict", ()))
+        return
+    if unsupplied := result.details.get("unsupplied"):
+        when = periods_text(entry["period"] for entry in unsupplied)
+        yield f"No supply reaches {listed(entry['node'] for entry in unsupplied)} in {when}."
+    yield from _last_resorts(result.details.get("last_resorts", ()))
+    if result.objective is None:
+        yield "The run stopped before it had any answer."
+    elif not result.physics["exact"]:
+        yield (
+            f"These figures break {result.physics['worst_at']}. "
+            "They are a convex relaxation's, and not a plan to carry out."
+        )
+
+
+def _conflict(case: Case, conflict: Entries) -> Iterator[str]:
+    if not conflict:
+        yield "No few limits could be singled out."
     groups: dict[tuple[str, str], dict[str, list[int]]] = {}
-    for limit in operation.conflict:
-        group = groups.setdefault((model.case[limit.component].table, limit.limit), {})
-        group.setdefault(limit.component, []).append(limit.period)
+    for entry in conflict:
+        group = groups.setdefault((case[entry["component"]].table, entry["limit"]), {})
+        group.setdefault(entry["component"], []).append(entry["period"])
     for (table, name), group in groups.items():
-        values = {id: getattr(model.case[id], name, None) for id in group}
+        values = {id: getattr(case[id], name, None) for id in group}
         ids = (f"{id} ({v:g})" if isinstance(v, float) else id for id, v in values.items())
         when = periods_text(period for periods in group.values() for period in periods)
         yield f"{table}, {name}: {listed(ids)}, in {when}"
 
 
-def _unsupplied(model: Model, operation: Operation) -> Iterator[str]:
-    program = model.program
-    is_node = np.array([member.carrier is not None for member in program.members])
-    members, steps = np.nonzero(operation.service.resting & is_node[:, None])
-    if len(members):
-        nodes = listed(program.members[member].id for member in members)
-        yield f"No supply reaches {nodes} in {periods_text(program.periods[s] for s in steps)}."
-
-
-def _last_resorts(resorts: tuple[LastResort, ...]) -> Iterator[str]:
-    groups: dict[tuple[str, str], list[LastResort]] = {}
+def _last_resorts(resorts: Entries) -> Iterator[str]:
+    groups: dict[tuple[str, str], list[Mapping[str, Any]]] = {}
     for resort in resorts:
-        groups.setdefault((resort.component, resort.limit), []).append(resort)
+        groups.setdefault((resort["component"], resort["limit"]), []).append(resort)
     for (id, limit), group in groups.items():
-        when = periods_text(resort.period for resort in group)
-        if worst := max(resort.by or 0.0 for resort in group):
+        when = periods_text(resort["period"] for resort in group)
+        if worst := max(resort["by"] or 0.0 for resort in group):
             what = f"falls below its minimum ({limit}) by up to {worst:.4g} in {when}"
         else:
             what = f"is shut in {when}, since its {limit} cannot hold"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -10,7 +10,7 @@ import numpy as np
 
 from iescore.model.assembly import Model
 from iescore.model.program import FLOW, Floats, Program
-from iescore.results.notes import notes_on
+from iescore.results.notes import with_notes
 from iescore.results.result import Result, Table
 from iescore.solving.operation import Operation
 from iescore.solving.solve import Point
@@ -18,38 +18,47 @@ from iescore.solving.solve import Point
 _TRACE = 1e-5  # less shedding than this is the solver's rounding, and no load is named for it
 
 
-def result_of(model: Model, operation: Operation) -> Result:
-    """What every study that ends in a dispatch reports."""
-    solution, case, periods = operation.solution, model.case, model.program.periods
+def result_of(
+    model: Model, operation: Operation, keep: int | None = None, hide: Collection[str] = ()
+) -> Result:
+    """What every study that ends in a dispatch reports.
+
+    It covers the first `keep` periods, by default all, and leaves out the tables in `hide`.
+    """
+    solution, case, program = operation.solution, model.case, model.program
+    periods = program.periods[:keep]
+    shown = [m.table not in hide for m in program.members]
+    nodes, steps = np.nonzero(operation.service.resting[:, :keep])
     result = Result(
         case=case.name,
         status=solution.status,
         bound=solution.bound,
         gap=solution.gap,
-        notes=notes_on(model, operation),
         details={
             "models": {name: network.name for name, network in case.networks.items()},
             "periods": {"first": periods[0], "last": periods[-1], "step_hours": case.step_hours},
-            "last_resorts": [attrs.asdict(resort) for resort in operation.resorts],
+            "unsupplied": [
+                {"node": program.members[node].id, "period": periods[step]}
+                for node, step in zip(nodes.tolist(), steps.tolist(), strict=True)
+                if shown[node] and program.members[node].carrier
+            ],
+            "last_resorts": [attrs.asdict(r) for r in operation.resorts if r.period in periods],
             "conflict": [attrs.asdict(limit) for limit in operation.conflict],
         },
     )
     if solution.point is None:
-        return result
-    plan = _Plan(model, operation, solution.point)
+        return with_notes(result, case)
+    plan = _Plan(model, operation, solution.point, periods, shown)
     trades, physics = plan.trades(), solution.point.physics
-    return attrs.evolve(
+    result = attrs.evolve(
         result,
-        objective=solution.point.cost,
-        physics={
-            "exact": physics.exact,
-            "worst_residual": physics.residual,
-            "worst_at": physics.where,
-        },
+        objective=float(plan.costs.sum()),
+        physics={"exact": physics.exact, "worst_residual": physics.residual, "worst_at": physics.where},
         shed=plan.shed(),
         operators=settle(plan.own_costs(), trades),
         columns={**plan.component_tables(), "prices": plan.prices(), "trades": trades},
     )
+    return with_notes(result, case)
 
 
 def stacked(
@@ -65,7 +74,7 @@ def stacked(
     for record in records:
         for name, column in table.items():
             value = record.get(name, np.nan)
-            column += value.tolist() if isinstance(value, np.ndarray) else [value] * len(periods)
+            column += value[: len(periods)].tolist() if isinstance(value, np.ndarray) else [value] * len(periods)
     return table
 
 
@@ -82,15 +91,18 @@ def settle(costs: Mapping[str, float], trades: Table) -> dict[str, dict[str, flo
 
 
 class _Plan:
-    def __init__(self, model: Model, operation: Operation, point: Point) -> None:
+    def __init__(self, model: Model, operation: Operation, point: Point, periods: range, shown: list[bool]) -> None:
         self.model, self.service, self.point = model, operation.service, point
         self.program: Program = model.program
         program = self.program
+        self.periods, self.shown = periods, shown
+        self.members = [(i, member) for i, member in enumerate(program.members) if shown[i]]
         self.quantities = model.quantities(point.values)
         self.costs = np.zeros(program.flags().shape)
         np.add.at(
             self.costs, (program.columns.member, program.columns.step), program.costs(point.values)
         )
+        self.costs = self.costs[:, : len(periods)]
         # Nothing can be bought at a node that is out, so it has no price.
         self.row_prices: Floats = np.where(
             program.rows.within(self.service.out), np.nan, point.duals / program.hours + 0.0
@@ -107,22 +119,22 @@ class _Plan:
         priced = {
             m.table for m, has in zip(self.program.members, self.model.has_cost, strict=True) if has
         }
-        for position, member in enumerate(self.program.members):
+        for position, member in self.members:
             record = {"id": member.id, **self.quantities[position]}
             if member.carrier is not None:
                 record["price"] = self.node_prices[position]
             if member.table in priced:
                 record["cost"] = self.costs[position]
             records.setdefault(member.table, []).append(record | {"in_service": ~out[position]})
-        return {table: stacked(rows, self.program.periods) for table, rows in records.items()}
+        return {table: stacked(rows, self.periods) for table, rows in records.items()}
 
     def prices(self) -> Table:
         records = (
             {"id": member.id, "carrier": member.carrier, "price": self.node_prices[position]}
-            for position, member in enumerate(self.program.members)
+            for position, member in self.members
             if member.carrier is not None
         )
-        return stacked(records, self.program.periods, ["carrier", "price"])
+        return stacked(records, self.periods, ["carrier", "price"])
 
     def trades(self) -> Table:
         """Every port on another operator's node, at that node's price."""
@@ -132,7 +144,7 @@ class _Plan:
         ports, records = program.ports[::steps], []
         for port in range(len(ports)):
             member, node = program.members[ports.member[port]], program.members[ports.node[port]]
-            if member.operator != node.operator:
+            if member.operator != node.operator and self.shown[ports.node[port]]:
                 records.append(
                     {
                         "id": member.id,
@@ -146,28 +158,28 @@ class _Plan:
                     }
                 )
         header = ["node", "quantity", "seller", "buyer", "volume", "price", "payment"]
-        return stacked(records, program.periods, header)
+        return stacked(records, self.periods, header)
 
     def own_costs(self) -> dict[str, float]:
         costs: dict[str, float] = {}
-        for member, cost in zip(self.program.members, self.costs.sum(axis=1).tolist(), strict=True):
-            costs[member.operator] = costs.get(member.operator, 0.0) + cost
+        for position, member in self.members:
+            costs[member.operator] = costs.get(member.operator, 0.0) + float(self.costs[position].sum())
         return dict(sorted(costs.items()))
 
     def shed(self) -> dict[str, dict[str, Any]]:
-        totals = {}
+        totals, kept = {}, len(self.periods)
         for name, carrier in self.model.case.carriers.items():
             loads = {
                 self.program.members[position].id: self.quantities[position]
                 for position, sheds in self.model.sheds.items()
                 if sheds == name
             }
-            amounts = {id: float(q["shed"].sum()) * self.program.hours for id, q in loads.items()}
+            amounts = {id: float(q["shed"][:kept].sum()) * self.program.hours for id, q in loads.items()}
             floor = _TRACE * max(1.0, sum(amounts.values()))
             totals[name] = {
                 "amount": float(sum(amounts.values())),
                 "unit": carrier.amount_unit,
-                "cost": float(sum(q["shed_cost"].sum() for q in loads.values())),
+                "cost": float(sum(q["shed_cost"][:kept].sum() for q in loads.values())),
                 "by_load": {
                     id: amounts[id]
                     for id in sorted(amounts, key=lambda id: -round(amounts[id], 6))

@@ -18,7 +18,9 @@ _VERDICTS: dict[str, Any] = {
     "DualInfeasible": "unbounded",
     "MaxTime": "limit",
 }
-# Tried in turn: the first is the fastest, and the others get past its rare stalls.
+# Its tolerances are relative to norms over all rows, which lets single rows miss by far more.
+_ALWAYS = {"verbose": False, "direct_solve_method": "qdldl", "tol_feas": 1e-9}
+# Tried in turn: the first is the fastest, but is not trusted to say that there is no answer.
 _SETTINGS: tuple[dict[str, Any], ...] = (
     {"iterative_refinement_enable": False, "static_regularization_constant": 1e-9},
     {},
@@ -33,20 +35,24 @@ class Clarabel(Solver):
     def solve(self, problem: Convex, seconds: float) -> Answer:
         deadline = time.monotonic() + seconds
         scaled = Scaled(problem)
-        if scaled.infeasible:
-            return Answer("infeasible")
+        if (foregone := scaled.foregone) is not None:
+            return foregone
         form = _StandardForm(scaled.problem)
-        doubts = set()
+        doubts, answers = set(), []
         for changes in _SETTINGS:
             if (left := deadline - time.monotonic()) <= 0:
                 return Answer("limit")
             solution = form.solve({"time_limit": left, **changes})
             status = str(solution.status)
-            if status in _VERDICTS:
+            if status in _VERDICTS and (status == "MaxTime" or changes is not _SETTINGS[0]):
                 return Answer(_VERDICTS[status])
-            if status == "Solved" or _near_enough(solution):
-                return scaled.restore(form.answer(solution))
             doubts.add(status)
+            if status == "Solved" or _near_enough(solution):
+                answers.append((form.worst_miss(solution), solution))
+                if answers[-1][0] <= _ACCEPTABLE:
+                    break
+        if answers:
+            return scaled.restore(form.answer(min(answers, key=lambda entry: entry[0])[1]))
         return Answer("infeasible" if "AlmostPrimalInfeasible" in doubts else "failed")
 
 
@@ -82,19 +88,22 @@ class _StandardForm:
 
     def solve(self, changes: dict[str, Any]) -> Any:
         problem, settings = self._problem, clarabel.DefaultSettings()
-        for name, value in {"verbose": False, "direct_solve_method": "qdldl", **changes}.items():
+        for name, value in (_ALWAYS | changes).items():
             setattr(settings, name, value)
         hessian = sparse.diags_array(2 * problem.curvature, format="csc")
-        cost = problem.cost - 2 * problem.curvature * problem.centre
-        data = (hessian, cost, self._matrix, self._sides, self._cones)
+        data = (hessian, problem.cost, self._matrix, self._sides, self._cones)
         return clarabel.DefaultSolver(*data, settings).solve()
+
+    def worst_miss(self, solution: Any) -> float:
+        misses = self._matrix @ np.array(solution.x) + np.array(solution.s) - self._sides
+        return float(np.abs(misses).max(initial=0.0))
 
     def answer(self, solution: Any) -> Answer:
         problem = self._problem
         linear, conic = np.split(np.array(solution.z), [len(self._rows)])
         count = len(problem.row_lower)
         duals = np.bincount(self._rows, -linear * self._weights, count + problem.width)[:count]
-        bound = min(solution.obj_val, solution.obj_val_dual) + problem.curvature @ problem.centre**2
+        bound = min(solution.obj_val, solution.obj_val_dual)
         return Answer(
             "optimal", np.array(solution.x), duals.astype(float), bound, conic[problem.cones.heads]
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import attrs
 import numpy as np
@@ -15,7 +15,7 @@ from iescore.solving.relaxation import Relaxation, relax
 from iescore.solving.solve import Solvers
 
 _NOISE = 1e-8
-_SIGNIFICANT = 1e-5  # share of the largest multiplier; interior points leave none exactly zero
+_SIGNIFICANT = 1e-3  # share of the largest multiplier; interior points leave none exactly zero
 
 
 @attrs.frozen
@@ -41,12 +41,19 @@ def find_conflict(program: Program, service: Service, solvers: Solvers) -> list[
             break
     else:
         return []
-    weights = dict[Limit, float]()
-    for labels, weight in [*eased.weights(answer), _absent(program, service, answer)]:
-        for entry in np.flatnonzero(weight > 0):
-            limit = Limit(*program.describe(labels, int(entry)), labels.name[entry])
+    limits = _significant(program, eased.weights(answer))
+    periods = {limit.period for limit in limits}
+    absent = _significant(program, [_absent(program, service, answer)])
+    return [*(limit for limit in absent if limit.period in periods), *limits]
+
+
+def _significant(program: Program, weighed: Iterable[tuple[Labelled, Floats]]) -> list[Limit]:
+    weights: dict[Limit, float] = {}
+    for labels, weight in weighed:
+        for entry in np.flatnonzero(weight > 0).tolist():
+            limit = Limit(*program.describe(labels, entry), labels.name[entry])
             weights[limit] = weights.get(limit, 0.0) + weight[entry]
-    floor = _SIGNIFICANT * max(weights.values(), default=0.0)
+    floor = max(_SIGNIFICANT * max(weights.values(), default=0.0), _SIGNIFICANT**2)
     found = [limit for limit, weight in weights.items() if weight > floor]
     return sorted(found, key=lambda limit: -round(weights[limit], 6))
 
@@ -137,4 +144,4 @@ def _absent(program: Program, service: Service, answer: Answer) -> tuple[Labelle
         step=ports.step,
         name=np.where(failed, "is out", "has no supply").astype(object),
     )
-    return labels, shortage * (failed | cut_off) / 2
+    return labels, shortage * (failed | cut_off)

@@ -69,6 +69,12 @@ class Convex:
     cones: Cones
 
     @classmethod
+    def empty(cls) -> Convex:
+        names = ("cost", "curvature", "centre", "lower", "upper", "scale", "row_lower", "row_upper")
+        arrays: dict[str, Any] = {name: np.zeros(0) for name in names}
+        return cls(**arrays, matrix=sparse.csr_array((0, 0)), cones=Cones.none(0))
+
+    @classmethod
     def linear_part(cls, program: Program) -> Convex:
         """A program without its laws."""
         columns = program.columns

@@ -32,8 +32,8 @@ class Highs(Solver):
 
     def solve(self, problem: Convex, seconds: float) -> Answer:
         scaled = Scaled(problem)
-        if scaled.infeasible:
-            return Answer("infeasible")
+        if (foregone := scaled.foregone) is not None:
+            return foregone
         inner = scaled.problem
         answer = _CuttingPlanes(_with_epigraphs(inner)).solve(time.monotonic() + seconds)
         cone_duals = answer.cone_duals[: len(inner.cones.sizes)]
@@ -52,9 +52,9 @@ def _with_epigraphs(problem: Convex) -> Convex:
         (np.concatenate([heads, heads + 1, heads + 2]), np.concatenate([squares, squares, curved])),
     )
     matrix = sparse.csr_array(entries, shape=(3 * count, problem.width + count))
-    constant = np.stack([np.full(count, 0.5), np.full(count, -0.5), -problem.centre[curved]])
+    constant = np.tile([0.5, -0.5, 0.0], count)
     lifted = problem.with_columns(np.ones(count), 0.0, np.inf, problem.curvature[curved])
-    return lifted.with_cones(Cones(matrix, constant.T.ravel(), np.full(count, 3)))
+    return lifted.with_cones(Cones(matrix, constant, np.full(count, 3)))
 
 
 class _CuttingPlanes:

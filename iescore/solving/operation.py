@@ -33,26 +33,39 @@ class LastResort:
 
 @attrs.frozen(eq=False)
 class Operation:
+    """`program` is the one that was solved: with what is out gated, and last resorts taken."""
+
     solution: Solution
+    program: Program
     service: Service
     resorts: tuple[LastResort, ...] = ()
     conflict: tuple[Limit, ...] = ()
 
 
-def operate(program: Program, struck: Bools, solvers: Solvers) -> Operation:
-    """The cheapest way to run a program while the flagged members are out."""
-    service = Service.after(program, struck)
+def operate(
+    program: Program,
+    struck: Bools,
+    solvers: Solvers,
+    *,
+    fed: Bools | None = None,
+    pressed: bool = False,
+) -> Operation:
+    """The cheapest way to run a program while the flagged members are out.
+
+    Last resorts are for when the outages are what leaves no answer, or at any time if `pressed`.
+    `fed` is as for `Service.after`.
+    """
+    service = Service.after(program, struck, fed=fed)
     damaged = program.gated(service.out)
     solution = solve(damaged, solvers)
     unphysical = solution.status == "relaxed" and not solvers.options.relaxed
     stuck = solution.status == "infeasible" or unphysical
-    if stuck and _outages_are_the_cause(program, struck, solvers):
-        found = _with_last_resorts(program, struck, solvers)
+    if stuck and (pressed or _outages_are_the_cause(program, struck, solvers)):
+        found = _LastResorts(program, struck, fed, solvers).operation()
         if found is not None:
             return found
-    if solution.status != "infeasible":
-        return Operation(solution, service)
-    return Operation(solution, service, conflict=tuple(find_conflict(damaged, service, solvers)))
+    conflict = find_conflict(damaged, service, solvers) if solution.status == "infeasible" else []
+    return Operation(solution, damaged, service, conflict=tuple(conflict))
 
 
 def _outages_are_the_cause(program: Program, struck: Bools, solvers: Solvers) -> bool:
@@ -62,46 +75,60 @@ def _outages_are_the_cause(program: Program, struck: Bools, solvers: Solvers) ->
     return solvers.solve(relax(intact).problem).status != "infeasible"
 
 
-def _with_last_resorts(program: Program, struck: Bools, solvers: Solvers) -> Operation | None:
+class _LastResorts:
     """Shut, one at a time in each period, what cannot rest; then miss minimums by the least."""
-    rows, shut = program.rows, program.flags()
-    resorts: list[LastResort] = []
-    # A minimum, such as a store's at the end, can be put out of reach by an earlier outage.
-    shutting = np.isin(rows.resort, _SHUTTING) & np.isin(rows.step, np.nonzero(struck)[1])
-    soft = shutting | np.isin(rows.resort, (Resort.FALL_SHORT, Resort.END))
-    while True:
-        service = Service.after(program, struck, shut)
-        damaged = program.gated(service.out)
-        softened = _softened(damaged, soft)
-        trial = solve(softened, solvers)
-        if trial.status == "limit":
-            return Operation(Solution("limit"), service)
-        if trial.status == "infeasible" and not resorts:
-            return Operation(
-                trial, service, conflict=tuple(find_conflict(softened, service, solvers))
-            )
-        if trial.point is None:
+
+    def __init__(self, program: Program, struck: Bools, fed: Bools | None, solvers: Solvers) -> None:
+        self.program, self.struck, self.fed, self.solvers = program, struck, fed, solvers
+        rows = program.rows
+        self.shutting = np.isin(rows.resort, _SHUTTING) & np.isin(rows.step, np.nonzero(struck)[1])
+        # A minimum, such as a store's at the end, can be put out of reach by an earlier outage.
+        self.soft = self.shutting | np.isin(rows.resort, (Resort.FALL_SHORT, Resort.END))
+        self.taken: list[LastResort] = []
+
+    def operation(self) -> Operation | None:
+        program, shut = self.program, self.program.flags()
+        while True:
+            service = Service.after(program, self.struck, shut, self.fed)
+            damaged = program.gated(service.out)
+            softened = _softened(damaged, self.soft)
+            trial = solve(softened, self.solvers)
+            if trial.status == "limit":
+                return Operation(Solution("limit"), damaged, service)
+            if trial.status == "infeasible" and not self.taken:
+                conflict = find_conflict(softened, service, self.solvers)
+                return Operation(trial, damaged, service, conflict=tuple(conflict))
+            if trial.point is None:
+                return None
+            values = trial.point.values[: len(program.columns)]
+            misses = _misses(damaged, values) * self.soft
+            if not (to_shut := _to_shut(damaged, values, misses)):
+                return self._eased(service, misses)
+            for row in to_shut:
+                shut[program.rows.member[row], program.rows.step[row]] = True
+                self._take(row, None)
+
+    def _take(self, row: int, by: float | None) -> None:
+        rows = self.program.rows
+        self.taken.append(LastResort(*self.program.describe(rows, row), rows.name[row], by))
+
+    def _eased(self, service: Service, misses: Floats) -> Operation | None:
+        program, any_shut = self.program, bool(self.taken)
+        for row in np.flatnonzero(misses).tolist():
+            self._take(row, abs(float(misses[row])))
+        misses = misses + np.sign(misses) * _MARGIN * _sizes(program)
+        eased = program.with_row_bounds(
+            program.rows.lower + np.minimum(misses, 0), program.rows.upper + np.maximum(misses, 0)
+        )
+        damaged = eased.gated(service.out)
+        solution = solve(damaged, self.solvers)
+        if solution.point is None or not self.taken:
             return None
-        values = trial.point.values[: len(program.columns)]
-        misses = _misses(damaged, values) * soft
-        if not (to_shut := _to_shut(damaged, values, misses)):
-            break
-        for row in to_shut:
-            shut[rows.member[row], rows.step[row]] = True
-            resorts.append(LastResort(*program.describe(rows, row), rows.name[row], None))
-    for row in np.flatnonzero(misses).tolist():
-        resorts.append(LastResort(*program.describe(rows, row), rows.name[row], abs(misses[row])))
-    misses += np.sign(misses) * _MARGIN * _sizes(program)
-    eased = program.with_row_bounds(
-        rows.lower + np.minimum(misses, 0), rows.upper + np.maximum(misses, 0)
-    )
-    solution = solve(eased.gated(service.out), solvers)
-    if solution.point is None or not resorts:
-        return None
-    if shut.any() and solution.gap is not None:
-        unshut = eased.without_rows(shutting)
-        solution = _rebounded(solution, unshut.gated(Service.after(program, struck).out), solvers)
-    return Operation(solution, service, tuple(resorts))
+        if any_shut and solution.gap is not None:
+            unshut = Service.after(program, self.struck, fed=self.fed)
+            loosest = eased.without_rows(self.shutting).gated(unshut.out)
+            solution = _rebounded(solution, loosest, self.solvers)
+        return Operation(solution, damaged, service, tuple(self.taken))
 
 
 def _rebounded(solution: Solution, unshut: Program, solvers: Solvers) -> Solution:

@@ -20,7 +20,7 @@ class Options:
     time_limit: float | None = None
     gap: float = DEFAULT_GAP
     relaxed: bool = False
-    jobs: int = 1
+    jobs: int | None = None
     solver: str | None = None
     progress: Callable[[str], None] = attrs.field(default=lambda text: None, eq=False)
     started: float = attrs.field(factory=time.monotonic, eq=False)
@@ -29,7 +29,7 @@ class Options:
         rules = (
             ("--time-limit", self.time_limit is None or self.time_limit >= 0, "0 seconds"),
             ("--gap", self.gap >= 0, "0, as a fraction: 0.001 is 0.1 %"),
-            ("--jobs", self.jobs >= 1, "1"),
+            ("--jobs", self.jobs is None or self.jobs >= 1, "1"),
         )
         if broken := [(flag, least) for flag, holds, least in rules if not holds]:
             raise InputError(

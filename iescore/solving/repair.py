@@ -51,6 +51,11 @@ class Repair:
             law.learn(answer)
 
     @property
+    def is_idle(self) -> bool:
+        """Whether the last problem was the program itself, with nothing linearised."""
+        return not any(law.penalty.any() for law in self._laws)
+
+    @property
     def exhausted(self) -> bool:
         """Whether a law is still broken at the highest penalty."""
         return any(law.exhausted for law in self._laws)

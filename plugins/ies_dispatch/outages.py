@@ -13,23 +13,25 @@ Outages = str | ies.Outage | Iterable[str | ies.Outage]
 _WHEN = re.compile(r"(?P<id>.+):\s*(?P<first>\d{1,9})\s*(-\s*(?P<last>\d{1,9})\s*)?", re.DOTALL)
 
 
-def situation_of(case: ies.Case, event: str | None, outage: Outages) -> ies.Situation:
-    outages: list[ies.Outage] = []
-    mistakes = []
+def situation_of(
+    case: ies.Case, event: str | None, outage: Outages, *, remote: bool = False
+) -> ies.Situation:
+    """If `remote`, the ids are for the operators to recognise."""
+    outages, mistakes = [], []
     if event is not None and event not in case.events:
         place, mend = ies.Place(f"--event {event}"), ies.suggest(event, case.events)
         mistakes.append(ies.Mistake(place, "the case has no such event", mend))
-    elif event is not None:
-        outages += case.events[event]
     for given in [outage] if isinstance(outage, str | ies.Outage) else outage:
-        outages.append(parse_outage(case, given) if isinstance(given, str) else given)
-        for fault in ies.outage_faults(outages[-1], case.ids, case.periods):
-            unread = fault.column == "component" and ":" in outages[-1].component
+        parsed = parse_outage(case, given) if isinstance(given, str) else given
+        outages.append(parsed)
+        for fault in ies.outage_faults(parsed, [parsed.component] if remote else case.ids, case.periods):
+            unread = fault.column == "component" and ":" in parsed.component
             mend = "Write ID, ID:PERIOD or ID:FIRST-LAST." if unread else fault.mend
             mistakes.append(ies.Mistake(ies.Place(f"--outage {given}"), fault.problem, mend))
     if mistakes:
         raise ies.InputError(mistakes)
-    return ies.Situation(window(case, outages), tuple(outages))
+    planned = () if event is None else case.events[event]
+    return ies.Situation(window(case, [*planned, *outages]), event, tuple(outages))
 
 
 def parse_outage(case: ies.Case, text: str) -> ies.Outage:

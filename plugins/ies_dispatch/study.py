@@ -9,6 +9,7 @@ import attrs
 
 import iescore as ies
 from ies_dispatch.outages import Outages, situation_of
+from ies_dispatch.rolling import roll
 
 
 def dispatch(
@@ -17,20 +18,36 @@ def dispatch(
     event: str | None = None,
     outage: Outages | None = None,
     coordinator: str = "central",
+    rolling: int | None = None,
+    predicted_last: int | None = None,
+    remote: Mapping[str, str] | None = None,
     set: Mapping[str, Any] | Iterable[str] = (),
     **options: Any,
 ) -> ies.Result:
     """The cheapest way to run a case through an event or some outages, and whom to shed.
 
+    `rolling` plans that many periods ahead and keeps the first, again and again; until it knows
+    better, it takes the outages to end with the period `predicted_last`. `remote` gives the URL of
+    each operator that runs `ies serve`.
+
     `options` are those of `iescore.Options`: `time_limit`, `gap`, `relaxed`, `jobs`, `solver`.
     """
     effort = ies.Options(**options)
     case = ies.load(case, set=set)
-    situation = situation_of(case, event, outage or ())
-    result = _coordinator(case, coordinator).coordinate(case, situation, effort)
+    if remote:
+        case = case.set({"market.remote": dict(remote)})
+    planner, result = _coordinator(case, coordinator).planner(case, effort), None
+    try:
+        situation = situation_of(case, event, outage or (), remote=planner.remote)
+        if rolling is None and predicted_last is None:
+            result = planner.plan(situation)
+        else:
+            result = roll(case, planner, attrs.evolve(situation, predicted_last=predicted_last), rolling, effort)
+    finally:
+        planner.close(finished=result is not None and result.objective is not None)
     failures = [
         {"component": o.component, "first": span[0], "last": span[-1]}
-        for o in situation.outages
+        for o in situation.failures(case)
         if (span := o.periods(case.periods))
     ]
     result = result.with_details(event=event, failures=failures, coordinator=coordinator)

@@ -67,15 +67,18 @@ def _line(line: Line, block: ies.Block, *, lossy: bool) -> None:
 
 
 def _loops(case: ies.Case) -> Iterable[ies.Fault]:
-    from networkx.utils import UnionFind
-
-    joined: UnionFind[str] = UnionFind()
-    lines = [line for line in case.of(Line) if line.in_service and not line.normally_open]
+    # Not networkx: importing it would take a quarter of the time of `ies check`.
+    islands: dict[str, set[str]] = {}
     closing = []
-    for line in lines:
-        if line.from_node != line.to_node and joined[line.from_node] == joined[line.to_node]:
+    for line in case.of(Line):
+        if not line.in_service or line.normally_open or line.from_node == line.to_node:
+            continue
+        small, large = sorted((islands.setdefault(bus, {bus}) for bus in line.nodes), key=len)
+        if small is large:
             closing.append(line)
-        joined.union(line.from_node, line.to_node)
+        else:
+            large |= small
+            islands.update(dict.fromkeys(small, large))
     if closing:
         more = f" (as do {len(closing) - 1} more)" if len(closing) > 1 else ""
         model = case.section(Electricity).model

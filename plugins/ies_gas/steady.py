@@ -20,6 +20,7 @@ def _ratio(suction: Any, discharge: Any) -> Any:
 
 
 def _node(node: GasNode, block: ies.Block) -> None:
+    block.publish("pressure_max", node.pressure_max)
     bounds, limits = (node.pressure_min**2, node.pressure_max**2), ("pressure_min", "pressure_max")
     block.report(
         "pressure", block.variable(SQUARED, *bounds, limits=limits, hidden=True), through=_root
@@ -28,7 +29,7 @@ def _node(node: GasNode, block: ies.Block) -> None:
 
 def _pipe(pipe: GasPipe, block: ies.Block) -> None:
     least, most = pipe.flow_range
-    highest = max(block.case.get(node, GasNode).pressure_max for node in pipe.nodes)
+    highest = max(block.at(node, "pressure_max") for node in pipe.nodes)
     size = min(max(-least, most) or math.inf, pipe.weymouth * highest)
     limits = ("flow_max" if pipe.flow_min is None else "flow_min", "flow_max")
     flow = block.variable("flow", min(least, 0), max(most, 0), limits=limits, scale=size)

@@ -7,6 +7,7 @@ import math
 import iescore as ies
 from ies_heat.components import Heat, HeatNode, HeatPipe
 
+_HEAT_PER_MASS = "MW for each kg/s"
 _SIDES = ("supply_pressure", "return_pressure")
 
 
@@ -14,14 +15,10 @@ def _node(node: HeatNode, block: ies.Block) -> None:
     for side in _SIDES:
         limits = (f"{side}_min", f"{side}_max")
         block.variable(side, *(getattr(node, limit) for limit in limits), limits=limits)
-
-
-def _heat_per_mass(case: ies.Case, id: str) -> float:
-    """MW for each kg/s that crosses a node's exchanger."""
-    node = case.get(id, HeatNode)
     assert node.supply_temp is not None
     assert node.return_temp is not None
-    return case.section(Heat).specific_heat * (node.supply_temp - node.return_temp) / 1000
+    cooling = node.supply_temp - node.return_temp
+    block.publish(_HEAT_PER_MASS, block.case.section(Heat).specific_heat * cooling / 1000)
 
 
 def _pipe(pipe: HeatPipe, block: ies.Block) -> None:
@@ -36,7 +33,7 @@ def _pipe(pipe: HeatPipe, block: ies.Block) -> None:
         across = block.at(pipe.from_node, side) - block.at(pipe.to_node, side)
         block.constrain(f"{side} drop", sign * across == drop, resort=ies.Resort.SHUT)
     for end, node, sign in (("from", pipe.from_node, 1), ("to", pipe.to_node, -1)):
-        heat = sign * _heat_per_mass(block.case, node) * mass
+        heat = sign * block.at(node, _HEAT_PER_MASS) * mass
         block.inject(node, -heat)
         block.report(f"heat_{end}", heat)
 

@@ -147,13 +147,14 @@ def test_a_device_that_breaks_the_contract_is_named(state, message):
 
 
 def test_coordinators_and_uncertainty_sets_come_through_their_hooks():
-    class Hasty(ies.Coordinator):
+    class Hasty(ies.Coordinator, ies.Planner):
         name = "hasty"
 
-        def coordinate(self, case, situation, options):
-            return ies.Result(
-                case=case.name, status="limit", details={"seen": situation.periods[0]}
-            )
+        def planner(self, case, options):
+            return self
+
+        def plan(self, situation):
+            return ies.Result(case="", status="limit", details={"seen": situation.periods[0]})
 
     class Anything(ies.UncertaintySet):
         name = "anything"

@@ -1,0 +1,63 @@
+"""One result from several: of different operators, or of successive periods."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from iescore.results.result import Result, Table
+
+
+def combined(parts: Sequence[Result]) -> Result:
+    """Costs and shedding add up, tables are joined, and physics is that of the worst part.
+
+    Status, bound and gap are the caller's to judge.
+    """
+    worst = max((p.physics for p in parts), key=lambda physics: physics["worst_residual"])
+    names = dict.fromkeys(name for part in parts for name in part.columns)
+    details = {key: value for part in parts for key, value in part.details.items()}
+    for key in ("last_resorts", "unsupplied"):
+        details[key] = [entry for part in parts for entry in part.details.get(key, ())]
+    details["models"] = dict(sorted(m for part in parts for m in part.details.get("models", {}).items()))
+    if spans := [part.details["periods"] for part in parts if "periods" in part.details]:
+        details["periods"] = spans[0] | {"last": spans[-1]["last"]}
+    shed = _summed(part.shed for part in parts)
+    for figures in shed.values():
+        figures["by_load"] = dict(sorted(figures.get("by_load", {}).items(), key=lambda e: -round(e[1], 6)))
+    return attrs.evolve(
+        parts[0],
+        objective=sum(part.objective or 0.0 for part in parts),
+        bound=None,
+        gap=None,
+        physics=worst,
+        shed=shed,
+        operators=_summed(part.operators for part in parts),
+        notes=(),
+        details=details,
+        columns={name: _joined([p.columns[name] for p in parts if name in p.columns]) for name in names},
+    )
+
+
+def _summed(parts: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    total: dict[str, Any] = {}
+    for part in parts:
+        for key, value in part.items():
+            if isinstance(value, Mapping):
+                total[key] = _summed([total.get(key, {}), value])
+            else:
+                total[key] = value if isinstance(value, str) else total.get(key, 0.0) + value
+    return dict(sorted(total.items())) if all(isinstance(v, dict) for v in total.values()) else total
+
+
+def _joined(tables: Sequence[Table]) -> Table:
+    """Each id's rows stay together."""
+    names = dict.fromkeys(name for table in tables for name in table)
+    columns = {
+        name: [v for t in tables for v in t.get(name, [math.nan] * len(t["id"]))] for name in names
+    }
+    position = {id: place for place, id in enumerate(dict.fromkeys(columns["id"]))}
+    order = sorted(range(len(columns["id"])), key=lambda row: position[columns["id"][row]])
+    return {name: [values[row] for row in order] for name, values in columns.items()}

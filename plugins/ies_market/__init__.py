@@ -1,0 +1,5 @@
+"""Independent operators, who agree on a plan by exchanging prices and border quantities."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

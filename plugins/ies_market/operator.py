@@ -1,0 +1,199 @@
+"""An operator at home: it plans its own system under the platform's terms."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+import iescore as ies
+from ies_market.borders import BORDER_TABLES, VOLUME, Border, negotiated
+from ies_market.terms import NoAnswerError, Participant, Reply, Signals, Terms
+from iescore import Floats
+
+_MOST_REPAIRS = 40
+_SHARP = ies.EXACT / 5
+
+
+class Operator(Participant):
+    """`past` is what its stores hold, after the periods already carried out."""
+
+    def __init__(self, name: str, case: ies.Case, options: ies.Options) -> None:
+        self.name, self.case = name, case
+        self.past: ies.Past = {}
+        self._borders = negotiated(case)
+        self._buying = np.array([b.buyer == name for b in self._borders], dtype=bool)
+        self._sizes = np.array([border.size for border in self._borders])[:, None]
+        self._grains = np.array([border.grain for border in self._borders])[:, None]
+        self._solvers = ies.Solvers(case.registry, options)
+        self._situation: ies.Situation | None = None
+
+    def recognises(self, outages: tuple[ies.Outage, ...]) -> list[bool]:
+        own = {c.id for c in self.case.components if c.table not in BORDER_TABLES}
+        return [outage.component in own for outage in outages]
+
+    def prepare(self, situation: ies.Situation, signals: Signals) -> Signals:
+        if situation != self._situation:
+            self._assemble(situation)
+        program = self._model.program
+        nodes = np.array([program.index[border.node] for border in self._borders], dtype=int)
+        ends = np.array([program.index[border.id] for border in self._borders], dtype=int)
+        own = [o for o in situation.expected_failures(self.case) if self.recognises((o,))[0]]
+        self._struck, self._fed = ies.struck_by(program, own), program.flags()
+        np.logical_or.at(self._struck, nodes, signals.failed)
+        np.logical_or.at(self._fed, nodes, signals.live)
+        self._struck[ends] |= signals.idle
+        for border, idle in zip(self._borders, signals.idle, strict=True):
+            self._struck[self._attached(border)] |= idle
+        service = ies.Service.after(program, self._struck, fed=self._fed)
+        self._take_up(ies.Operation(ies.Solution("limit"), program.gated(service.out), service))
+        gone = [service.failed[own].all(axis=0) & bool(own) for own in map(self._attached, self._borders)]
+        return Signals(service.failed[nodes], ~service.out[nodes], np.reshape(gone, signals.idle.shape))
+
+    def respond(self, terms: Terms) -> Reply:
+        cap = self._least_shedding(terms) if terms.own_first else None
+        try:
+            return self._respond(terms, cap)
+        except NoAnswerError as error:
+            if error.status != "infeasible" or terms.lower is not None:
+                raise
+        self._take_last_resorts()
+        return self._respond(terms, cap)
+
+    def quote(self, prices: Floats) -> tuple[float, Floats]:
+        terms = Terms(prices=prices, targets=0 * prices, penalties=0 * prices)
+        answer = self._solvers.solve(self._under(self._relaxation(), terms, None))
+        if answer.status != "optimal":
+            return -np.inf, np.zeros_like(prices)
+        return answer.bound, answer.values[self._columns]
+
+    def confirm(self, terms: Terms) -> ies.Result:
+        point = self._point
+        agreed = point is not None and self._distance(point, terms.targets) <= ies.EXACT
+        if not agreed or (terms.physics == "exact" and not (point and point.physics.exact)):
+            self.respond(terms)
+        assert self._point is not None
+        assert self._situation is not None
+        keep = self._situation.keep
+        solution = ies.Solution("feasible" if self._point.physics.exact else "relaxed", self._point)
+        result = ies.result_of(self._model, attrs.evolve(self._operation, solution=solution), keep, BORDER_TABLES)
+        if keep:
+            self.past = self._model.past_after(self._point.values, keep)
+        return result.with_details(mismatch=self._distance(self._point, terms.targets))
+
+    def _assemble(self, situation: ies.Situation) -> None:
+        self._situation = situation
+        self._model = ies.assemble(situation.expected_case(self.case), situation.periods, self.past)
+        columns = [self._model.program.find(border.id, VOLUME) for border in self._borders]
+        self._columns = np.array(columns, dtype=int).reshape(-1, len(situation.periods))
+
+    def _attached(self, border: Border) -> list[int]:
+        """What this operator has on another's node."""
+        program = self._model.program
+        return [
+            position
+            for position, member in enumerate(program.members)
+            if border.buyer == self.name
+            and program.index[border.node] in member.nodes
+            and member.table not in BORDER_TABLES
+        ]
+
+    def _take_up(self, operation: ies.Operation) -> None:
+        self._operation = operation
+        self._relaxed: ies.Convex | None = None
+        self._repair: ies.Repair | None = None
+        self._point: ies.Point | None = None
+
+    def _take_last_resorts(self, ) -> None:
+        """For when even free trade leaves no answer."""
+        assert self._situation is not None
+        program = self._model.program
+        pressed = bool(self._situation.keep or self._situation.event or self._situation.outages)
+        operation = ies.operate(program, self._struck, self._solvers, fed=self._fed, pressed=pressed)
+        if operation.solution.point is None:
+            message = f"{self.name} has no answer, whatever it trades."
+            raise NoAnswerError(operation.solution.status, message, ies.result_of(self._model, operation))
+        self._take_up(operation)
+
+    def _relaxation(self) -> ies.Convex:
+        if self._relaxed is None:
+            self._relaxed = ies.relax(self._operation.program).problem
+        return self._relaxed
+
+    def _respond(self, terms: Terms, cap: float | None) -> Reply:
+        if terms.physics == "relaxed" or self._point is None:
+            answer = self._solve(self._relaxation(), terms, cap)
+        if terms.physics == "repairing":
+            answer = self._repair_once(terms, cap)
+        if terms.physics == "exact":
+            answer = self._repair_fully(terms, cap)
+        assert self._point is not None
+        quantities = answer.values[self._columns]
+        pull = terms.penalties * (quantities - terms.targets)
+        if terms.firmness:
+            pull = pull - answer.duals[len(answer.duals) - pull.size :].reshape(pull.shape) / self.case.step_hours
+        marginals = terms.prices + np.where(self._buying[:, None], pull, -pull)
+        return Reply(quantities, marginals, self._point.physics.residual)
+
+    def _repair_once(self, terms: Terms, cap: float | None) -> ies.Answer:
+        assert self._point is not None
+        self._repair = self._repair or ies.Repair(self._operation.program)
+        answer = self._solve(self._repair.around(self._point.values), terms, cap)
+        self._repair.learn(answer)
+        return answer
+
+    def _repair_fully(self, terms: Terms, cap: float | None) -> ies.Answer:
+        """Afresh, since penalties that rose under other terms would hold the plan where it is."""
+        self._repair, settled = None, ies.EXACT * ies.worth(self._operation.program)
+        for _ in range(_MOST_REPAIRS):
+            assert self._point is not None
+            before, answer = self._point, self._repair_once(terms, cap)
+            residual = self._point.physics.residual
+            sharp = residual <= _SHARP or before.physics.residual / 3 < residual <= ies.EXACT
+            if sharp and (self._repair is None or self._repair.is_idle or abs(self._point.cost - before.cost) <= settled):
+                break
+        return answer
+
+    def _solve(self, problem: ies.Convex, terms: Terms, cap: float | None) -> ies.Answer:
+        answer = self._solvers.solve(self._under(problem, terms, cap))
+        if answer.status != "optimal":
+            status = "infeasible" if answer.status == "infeasible" else "limit"
+            raise NoAnswerError(status, f"{self.name} found no plan ({answer.status}).")
+        self._point = ies.Point.of(self._operation.program, answer)
+        return answer
+
+    def _under(self, problem: ies.Convex, terms: Terms, cap: float | None) -> ies.Convex:
+        """A problem with the terms added. The rows of a firm pull come last."""
+        hours, columns = self.case.step_hours, self._columns.ravel()
+        cost, lower, upper = problem.cost.copy(), problem.lower.copy(), problem.upper.copy()
+        cost[columns] += hours * np.where(self._buying[:, None], terms.prices, -terms.prices).ravel()
+        if terms.lower is not None and terms.upper is not None:
+            ends = lower[columns], upper[columns]
+            lower[columns], upper[columns] = (np.clip(b.ravel(), *ends) for b in (terms.lower, terms.upper))
+        problem = attrs.evolve(problem, cost=cost, lower=lower, upper=upper)
+        problem = problem.pulled(columns, hours * terms.penalties.ravel() / 2, terms.targets.ravel())
+        if cap is not None:
+            row = sparse.csr_array(self._operation.program.columns.shed_cost[None, :])
+            problem = problem.with_rows(row, -np.inf, cap)
+        return self._held(problem, terms) if terms.firmness else problem
+
+    def _held(self, problem: ies.Convex, terms: Terms) -> ies.Convex:
+        count, first = self._columns.size, problem.width
+        sizes = np.tile(np.broadcast_to(self._sizes, self._columns.shape).ravel(), 2)
+        weight = terms.firmness * ies.worth(self._operation.program)
+        problem = problem.with_columns(sizes, 0.0, np.inf, weight / sizes)
+        where = np.tile(np.arange(count), 3), np.concatenate([self._columns.ravel(), first + np.arange(2 * count)])
+        rows = sparse.csr_array((np.repeat([1.0, 1.0, -1.0], count), where), (count, problem.width))
+        return problem.with_rows(rows, terms.targets.ravel(), terms.targets.ravel())
+
+    def _least_shedding(self, terms: Terms) -> float:
+        """What its own customers would lose if it sold nothing, and a hair more."""
+        selling = np.array([b.is_trade and b.buyer != self.name for b in self._borders], dtype=bool)[:, None]
+        targets = np.where(selling, np.minimum(terms.targets, 0), terms.targets)
+        self.respond(attrs.evolve(terms, targets=targets, own_first=False, lower=None, upper=None))
+        assert self._point is not None
+        program = self._operation.program
+        return float(program.columns.shed_cost @ self._point.values) + ies.EXACT * ies.worth(program)
+
+    def _distance(self, point: ies.Point, targets: Floats) -> float:
+        return float((np.abs(point.values[self._columns] - targets) / self._grains).max(initial=0.0))

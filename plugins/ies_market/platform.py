@@ -1,0 +1,103 @@
+"""The platform: it seats the operators, runs a coordinator among them, and settles."""
+
+from __future__ import annotations
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+import iescore as ies
+from ies_market.borders import negotiated
+from ies_market.coordinator import MarketCoordinator
+from ies_market.market import Market
+from ies_market.negotiation import Clearing, Negotiation
+from ies_market.operator import Operator
+from ies_market.settings import MarketSettings
+from ies_market.settlement import settled
+from ies_market.splitting import split
+from ies_market.terms import NoAgreementError, NoAnswerError, Participant
+from iescore import Floats
+
+
+class Platform(ies.Planner):
+    def __init__(self, coordinator: MarketCoordinator, case: ies.Case, options: ies.Options) -> None:
+        self._coordinator, self._case, self._options = coordinator, case, options
+        self.remote = bool(case.section(MarketSettings).remote)
+        self._participants: list[Participant]
+        if self.remote:
+            from ies_market.remote.client import Connections
+
+            self._platform = case
+            self._connections = Connections(case, coordinator.name, options)
+            self._participants = list(self._connections.participants)
+        else:
+            self._platform, parts = split(case)
+            # The time limit ends the rounds, not an operator's solve: a final plan is still owed.
+            patient = attrs.evolve(options, time_limit=None, progress=lambda line: None)
+            self._participants = [Operator(name, part, patient) for name, part in parts.items()]
+        # Threads, since the solvers and the network release Python's lock and Pyomo is done by then.
+        cores = len(self._participants) if self.remote else os.cpu_count()
+        self._pool = ThreadPoolExecutor(options.jobs or cores)
+
+    def close(self, finished: bool) -> None:
+        self._pool.shutdown(cancel_futures=True)
+        if self.remote:
+            self._connections.close(finished)
+
+    def plan(self, situation: ies.Situation) -> ies.Result:
+        negotiation = self._negotiation(situation)
+        try:
+            if self._coordinator.needs_normal_prices(negotiation.market):
+                _ = self._normal_prices  # it takes the operators through another situation
+            self._check_ids(situation)
+            return settled(self._case, situation, negotiation, self._clear(situation, negotiation))
+        except NoAnswerError as error:
+            result = error.result or ies.Result(case=self._case.name, status=error.status)
+            result = result.with_details(rounds=len(negotiation.history), converged=False)
+            return attrs.evolve(result, notes=(str(error), *result.notes))
+
+    def _clear(self, situation: ies.Situation, negotiation: Negotiation) -> Clearing:
+        market = negotiation.market
+        market.prepare(situation)
+        try:
+            return self._coordinator.clear(negotiation)
+        except NoAgreementError:
+            if all(border.kind == "port" for border in market.borders):
+                raise
+        market.prepare(situation, open_ties=True)
+        clearing = self._coordinator.clear(negotiation)
+        note = "No flows were found that both ends of each tie can keep to, so the ties are open."
+        return attrs.evolve(clearing, converged=False, bounds=False, notes=(note,))
+
+    def _negotiation(self, situation: ies.Situation) -> Negotiation:
+        market = Market(self._platform, self._participants, situation.periods, self._pool)
+        return Negotiation(market, self._options, lambda: self._normal_prices)
+
+    def _check_ids(self, situation: ies.Situation) -> None:
+        claims = [participant.recognises(situation.outages) for participant in self._participants]
+        for outage, *claimed in zip(situation.outages, *claims, strict=True):
+            if not any(claimed):
+                raise ies.InputError.at(f"--outage {outage.component}", "no operator has that id")
+
+    @cached_property
+    def _normal_prices(self) -> Floats:
+        """With the whole case at hand, from a central plan; otherwise from a day of the market."""
+        if self.remote:
+            from ies_market.decomposition import Admm
+
+            day = ies.Situation(range(1, self._case.periods + 1))
+            negotiation = self._negotiation(day)
+            negotiation.market.prepare(day)
+            return np.asarray(Admm().clear(negotiation).prices.mean(axis=1, keepdims=True))
+        model = ies.assemble(self._case)
+        solvers = ies.Solvers(self._case.registry, self._options)
+        result = ies.result_of(model, ies.operate(model.program, model.program.flags(), solvers))
+        if result.objective is None:
+            problem = "is needed, since the normal day has no answer to take prices from"
+            raise ies.InputError.at("[market] prices", problem, "Give a price for each carrier.")
+        ids, prices = (np.array(result.columns["prices"][name]) for name in ("id", "price"))
+        known = [prices[(ids == border.node) & np.isfinite(prices)] for border in negotiated(self._platform)]
+        return np.array([day.mean() if len(day) else 0.0 for day in known]).reshape(-1, 1)

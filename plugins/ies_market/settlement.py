@@ -1,0 +1,89 @@
+"""The result of a market: the operators' own accounts, their trades, and a bound."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+import iescore as ies
+from ies_market.market import Market
+from ies_market.negotiation import Clearing, Negotiation
+
+
+def settled(case: ies.Case, situation: ies.Situation, negotiation: Negotiation, clearing: Clearing) -> ies.Result:
+    market, options = negotiation.market, negotiation.options
+    bound = _bound(market, clearing) if clearing.bounds and not situation.keep else None
+    parts = market.each(lambda participant: participant.confirm(market.terms(participant, **clearing.terms)))
+    result = ies.combined(parts)
+    assert result.objective is not None
+    trades = _trades(market, clearing, situation.kept, case.step_hours)
+    costs = {p.name: part.objective or 0.0 for p, part in zip(market.participants, parts, strict=True)}
+    physics = _physics(result, max(part.mismatch for part in parts))
+    gap = None if bound is None else ies.relative_gap(result.objective, bound)
+    if bound is not None and gap is not None and gap <= ies.EXACT:
+        bound = min(bound, result.objective)
+    status = "optimal" if gap is not None and gap <= options.gap else "feasible"
+    status = status if physics["exact"] and not options.relaxed else "relaxed"
+    details = {key: value for key, value in result.details.items() if key != "mismatch"}
+    result = attrs.evolve(
+        result,
+        status=status if clearing.converged else "limit",
+        bound=bound,
+        gap=gap,
+        physics=physics,
+        operators=ies.settle(costs, trades),
+        details=details | {"rounds": len(negotiation.history), "converged": clearing.converged},
+        columns={**result.columns, "trades": trades, "rounds": _history(negotiation)},
+    )
+    return ies.with_notes(result, case, *clearing.notes)
+
+
+def _bound(market: Market, clearing: Clearing) -> float | None:
+    """At any prices, the least costs of operators who take them as given add up to a bound."""
+    prices = clearing.prices
+    # A price on a quantity without limits, such as an angle, would let a price-taker gain without end.
+    limited = [b.kind == "port" or math.isfinite(b.upper - b.lower) for b in market.borders]
+    prices = prices * np.reshape(limited, (-1, 1))
+    total = sum(market.each(lambda participant: participant.quote(prices[market.place(participant)[1]])[0]))
+    return total if math.isfinite(total) else None
+
+
+def _physics(result: ies.Result, mismatch: float) -> dict[str, Any]:
+    """The whole obeys the physics if each part does, and the two sides of each border agree."""
+    if mismatch <= result.physics["worst_residual"]:
+        return result.physics
+    exact = mismatch <= ies.EXACT
+    return {"exact": exact, "worst_residual": mismatch, "worst_at": "the agreement at a border"}
+
+
+def _trades(market: Market, clearing: Clearing, periods: range, hours: float) -> Any:
+    prices = np.where(market.closed, np.nan, clearing.prices)
+    records = (
+        {
+            "id": border.components,
+            "node": border.node,
+            "quantity": border.quantity,
+            "seller": market.sellers[row],
+            "buyer": border.buyer,
+            "volume": clearing.volumes[row] + 0.0,
+            "price": prices[row],
+            "payment": np.nan_to_num(prices[row]) * clearing.volumes[row] * hours,
+        }
+        for row, border in enumerate(market.borders)
+        if border.kind == "port"
+    )
+    return ies.stacked(records, periods, ["node", "quantity", "seller", "buyer", "volume", "price", "payment"])
+
+
+def _history(negotiation: Negotiation) -> Any:
+    count = len(negotiation.history)
+    return {
+        "id": ["market"] * count,
+        "period": [negotiation.market.periods[0]] * count,
+        "round": list(range(1, count + 1)),
+        "primal_residual": [primal for primal, _ in negotiation.history],
+        "dual_residual": [dual for _, dual in negotiation.history],
+    }

@@ -1,0 +1,135 @@
+"""One case becomes one for each operator, and one for the platform."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, Literal, NamedTuple
+
+import attrs
+import numpy as np
+
+import iescore as ies
+from ies_market.borders import Border, BorderNode, Seat
+
+
+class Split(NamedTuple):
+    platform: ies.Case
+    operators: dict[str, ies.Case]
+
+
+def split(case: ies.CaseLike) -> Split:
+    """Split by the `operator` column. Each part has its own components and its borders only."""
+    case = ies.load(case)
+    if case.of(BorderNode) or case.of(Seat):
+        mend = "Give a whole case; or, for a platform's folder, --remote OPERATOR=URL for each operator."
+        raise ies.InputError.at(case.name, "is already one part of a split case", mend)
+    borders = list(_borders(ies.assemble(case)))
+    names = sorted({case.operator_of(id) for id in case.ids})
+    return Split(_platform(case, borders, names), {name: _own(case, borders, name) for name in names})
+
+
+def _borders(model: ies.Model) -> Iterator[Border]:
+    """One for each node, other operator, and thing that its components do there."""
+    case, program, steps = model.case, model.program, len(model.program.periods)
+    found: dict[tuple[str, str, Literal["port", "variable", "constant"], str], list[Any]] = {}
+    least, most = (ends.reshape(-1, steps) for ends in program.port_ranges())
+    sizes = (abs(program.port_matrix).multiply(program.columns.scale)).max(axis=1).toarray()
+    for port in range(0, len(program.ports), steps):
+        member, node = (program.members[i[port]] for i in (program.ports.member, program.ports.node))
+        low, high = min(-most[port // steps].max(), 0), max(-least[port // steps].min(), 0)
+        entry = member.id, low, high, sizes.ravel()[port : port + steps].max()
+        found.setdefault((node.id, member.operator, "port", program.ports.name[port]), []).append(entry)
+    for id, read, name, value in model.readings:
+        if case.operator_of(id) != case.operator_of(read):
+            kind: Any = "variable" if value is None else "constant"
+            ends = _range(program, id, read, name) if value is None else (value, value, 1.0)
+            found.setdefault((read, case.operator_of(id), kind, name), []).append((id, *ends))
+    for (at, buyer, kind, quantity), entries in found.items():
+        if buyer == case.operator_of(at):
+            continue
+        ids, *figures = zip(*entries, strict=True)
+        lower, upper, size = (float(sum(f) if kind == "port" else f[0]) for f in figures)
+        exact = kind == "constant"
+        yield Border(
+            id=f"{'+'.join(ids)}@{at}:{quantity}",
+            node=at,
+            buyer=buyer,
+            components="+".join(ids),
+            kind=kind,
+            quantity=quantity,
+            lower=lower if exact else -_rounded_up(-lower),
+            upper=upper if exact else _rounded_up(upper),
+            size=_rounded_up(size) or 1.0,
+        )
+
+
+def _range(program: ies.Program, reader: str, node: str, name: str) -> tuple[float, float, float]:
+    """A node variable's bounds, and its size: how far it must move to swing the reader's flow."""
+    found = program.find(node, name)
+    columns, own = program.columns[found], program.columns.member == program.index[reader]
+    lower, upper, scale = columns.lower.min(), columns.upper.max(), columns.scale.max()
+    rows = abs(program.matrix[np.flatnonzero(program.rows.member == program.index[reader])])
+    weights = rows[:, [found[0]]].toarray().ravel()
+    swings = (rows @ (program.columns.scale * own))[weights > 0] / weights[weights > 0]
+    span = min(max(upper - lower, scale / 100), scale)
+    return lower, upper, float(np.clip(swings[swings > 0].min(initial=span), span / 1000, span))
+
+
+def _rounded_up(value: float) -> float:
+    """To two digits, so that a neighbour learns a connection's size and not what lies behind it."""
+    if not value or math.isinf(value):
+        return value + 0.0
+    step = 10.0 ** (math.floor(math.log10(abs(value))) - 1)
+    return float(f"{math.ceil(value / step) * step:.2g}")
+
+
+def _stand_ins(case: ies.Case, nodes: Iterable[str]) -> list[BorderNode]:
+    return [
+        BorderNode(id=node, carrier=case.get(node, ies.Node).carrier, operator=case.operator_of(node))
+        for node in dict.fromkeys(nodes)
+    ]
+
+
+def _own(case: ies.Case, borders: list[Border], name: str) -> ies.Case:
+    mine = [
+        attrs.evolve(c, operator=name)
+        for c in case.components
+        if case.operator_of(c.id) == name
+    ]
+    ids = {component.id for component in mine}
+    foreign = [node for component in mine for node in component.nodes if node not in ids]
+    shared = [b for b in borders if b.buyer == name or (b.node in ids and b.kind != "constant")]
+    components = [*mine, *_stand_ins(case, foreign), *(attrs.evolve(b, operator=name) for b in shared)]
+    used = {profile for component in mine for profile in component.profiles}
+    return attrs.evolve(
+        _part(case, components, name),
+        profiles={n: p for n, p in case.profiles.items() if used & {n, ies.forecast_of(n)}},
+        events={e: [o for o in outages if o.component in ids] for e, outages in case.events.items()},
+    )
+
+
+def _platform(case: ies.Case, borders: list[Border], names: list[str]) -> ies.Case:
+    """Its events say only whose system is hit, and when."""
+    shared = [border for border in borders if border.kind != "constant"]
+    seats = {name: Seat(id=f"operator {name}", operator=name) for name in names}
+    events = {
+        event: dict.fromkeys(attrs.evolve(o, component=seats[case.operator_of(o.component)].id) for o in outages)
+        for event, outages in case.events.items()
+    }
+    components = [*seats.values(), *shared, *_stand_ins(case, (border.node for border in shared))]
+    return attrs.evolve(_part(case, components, "the platform"), events=events)
+
+
+def _part(case: ies.Case, components: list[ies.Component], whose: str) -> ies.Case:
+    carriers = {c.carrier for c in components if isinstance(c, ies.Node)}
+    return ies.Case(
+        name=case.name,
+        description=f"The part of {case.name} that belongs to {whose}.",
+        credits=case.credits,
+        periods=case.periods,
+        step_hours=case.step_hours,
+        components=components,
+        settings=[s for s in case.settings if s.name in carriers or not isinstance(s, ies.Carrier)],
+        registry=case.registry,
+    )
