@@ -10,7 +10,7 @@ demo: $(VENV)/.product
 	$(BIN)/ies dispatch district33 --event grid_outage
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist loadfile
 
 test-slow: $(VENV)/.test
 	$(BIN)/pytest -n auto -m slow

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 if TYPE_CHECKING:
     from iescore.case.case import Case
-    from iescore.model.situation import Situation
     from iescore.model.program import Floats
+    from iescore.model.situation import Situation
     from iescore.results.result import Result
     from iescore.solving.options import Options
 

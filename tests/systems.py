@@ -142,7 +142,9 @@ def with_two_operators_each(case):
     return attrs.evolve(
         case,
         components=[
-            attrs.evolve(c, operator=f"{c.carrier}{int(c.id[1:]) >= 2:d}") if isinstance(c, ies.Node) else c
+            attrs.evolve(c, operator=f"{c.carrier}{int(c.id[1:]) >= 2:d}")
+            if isinstance(c, ies.Node)
+            else c
             for c in case.components
         ],
     )

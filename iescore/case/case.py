@@ -45,6 +45,10 @@ def _by_name(settings: Iterable[Settings]) -> tuple[Settings, ...]:
     return tuple(sorted(settings, key=lambda section: section.name))
 
 
+def _lines(lines: Iterable[str]) -> tuple[str, ...]:
+    return (lines,) if isinstance(lines, str) else tuple(lines)
+
+
 def _frozen(named: Mapping[str, Iterable[Any]]) -> Mapping[str, tuple[Any, ...]]:
     return MappingProxyType({name: tuple(values) for name, values in named.items()})
 
@@ -55,7 +59,7 @@ class Case:
 
     name: str = "case"
     description: str = ""
-    credits: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    credits: tuple[str, ...] = attrs.field(default=(), converter=_lines)
     periods: int = 1
     step_hours: float = 1.0
     components: tuple[Component, ...] = attrs.field(default=(), converter=_by_table)

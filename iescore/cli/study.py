@@ -122,16 +122,16 @@ def _declare(command: Any, study: Callable[..., Result]) -> None:
 def _print(
     result: Result, json: bool, sections: Callable[[Result], Iterable[RenderableType]]
 ) -> None:
-    infeasible = result.status == "infeasible"
     if json:
         sys.stdout.write(result.to_json() + "\n")
     else:
-        notes = () if infeasible else summary.notes(result)
+        notes = () if result.objective is None else summary.notes(result)
         terminal.show(*summary.summary(result), *sections(result), *notes)
-    if infeasible:
+    if result.status == "infeasible":
         terminal.warn("There is no answer. These limits conflict:", "bold red")
+    if result.objective is None:
         for note in result.notes:
-            terminal.warn(f"  {note}")
+            terminal.warn(note)
 
 
 def _exit_status(result: Result, relaxed: bool) -> int:

@@ -34,7 +34,9 @@ def blame(component: Component) -> Iterator[None]:
 class Compiler:
     """Takes each block apart once, and repeats the arrays over the periods."""
 
-    def __init__(self, statements: Sequence[Statement], periods: range, hours: float, past: Past) -> None:
+    def __init__(
+        self, statements: Sequence[Statement], periods: range, hours: float, past: Past
+    ) -> None:
         self._statements = statements
         self._periods, self._steps, self._hours = periods, len(periods), hours
         self._variables = [
@@ -152,7 +154,11 @@ class Compiler:
             with blame(statement.component):
                 terms = terms_of(statement.cost, "the cost", squares=True)
                 lost = terms_of(statement.shed_cost, "the cost of shedding")
-                parts = ((cost, terms.constant, terms.linear), (curvature, 0.0, terms.squares), (shed_cost, lost.constant, lost.linear))
+                parts = (
+                    (cost, terms.constant, terms.linear),
+                    (curvature, 0.0, terms.squares),
+                    (shed_cost, lost.constant, lost.linear),
+                )
                 for target, constant, pairs in parts:
                     slots = [(self._slot(symbol), weight) for symbol, weight in pairs]
                     self._own(member, constant, slots)

@@ -155,7 +155,7 @@ class Program:
     def find(self, id: str, name: str) -> Ints:
         """The columns of a member's variable, by step."""
         own = np.flatnonzero(self.columns.member == self.index[id])
-        return own[self.columns.name[own] == name]
+        return np.asarray(own[self.columns.name[own] == name])
 
     def flags(self) -> Bools:
         """False for each member and step."""

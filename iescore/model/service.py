@@ -27,7 +27,9 @@ class Service:
         return self.failed | self.resting
 
     @classmethod
-    def after(cls, program: Program, struck: Bools, shut: Bools | None = None, fed: Bools | None = None) -> Service:
+    def after(
+        cls, program: Program, struck: Bools, shut: Bools | None = None, fed: Bools | None = None
+    ) -> Service:
         """The state when the `struck` members have failed, and the `shut` ones are put to rest.
 
         `fed` flags the nodes that have supply from beyond the program.

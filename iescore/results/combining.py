@@ -21,12 +21,16 @@ def combined(parts: Sequence[Result]) -> Result:
     details = {key: value for part in parts for key, value in part.details.items()}
     for key in ("last_resorts", "unsupplied"):
         details[key] = [entry for part in parts for entry in part.details.get(key, ())]
-    details["models"] = dict(sorted(m for part in parts for m in part.details.get("models", {}).items()))
+    details["models"] = dict(
+        sorted(m for part in parts for m in part.details.get("models", {}).items())
+    )
     if spans := [part.details["periods"] for part in parts if "periods" in part.details]:
         details["periods"] = spans[0] | {"last": spans[-1]["last"]}
     shed = _summed(part.shed for part in parts)
     for figures in shed.values():
-        figures["by_load"] = dict(sorted(figures.get("by_load", {}).items(), key=lambda e: -round(e[1], 6)))
+        figures["by_load"] = dict(
+            sorted(figures.get("by_load", {}).items(), key=lambda e: -round(e[1], 6))
+        )
     return attrs.evolve(
         parts[0],
         objective=sum(part.objective or 0.0 for part in parts),
@@ -37,7 +41,9 @@ def combined(parts: Sequence[Result]) -> Result:
         operators=_summed(part.operators for part in parts),
         notes=(),
         details=details,
-        columns={name: _joined([p.columns[name] for p in parts if name in p.columns]) for name in names},
+        columns={
+            name: _joined([p.columns[name] for p in parts if name in p.columns]) for name in names
+        },
     )
 
 
@@ -49,7 +55,9 @@ def _summed(parts: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
                 total[key] = _summed([total.get(key, {}), value])
             else:
                 total[key] = value if isinstance(value, str) else total.get(key, 0.0) + value
-    return dict(sorted(total.items())) if all(isinstance(v, dict) for v in total.values()) else total
+    return (
+        dict(sorted(total.items())) if all(isinstance(v, dict) for v in total.values()) else total
+    )
 
 
 def _joined(tables: Sequence[Table]) -> Table:

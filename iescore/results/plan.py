@@ -53,7 +53,11 @@ def result_of(
     result = attrs.evolve(
         result,
         objective=float(plan.costs.sum()),
-        physics={"exact": physics.exact, "worst_residual": physics.residual, "worst_at": physics.where},
+        physics={
+            "exact": physics.exact,
+            "worst_residual": physics.residual,
+            "worst_at": physics.where,
+        },
         shed=plan.shed(),
         operators=settle(plan.own_costs(), trades),
         columns={**plan.component_tables(), "prices": plan.prices(), "trades": trades},
@@ -74,7 +78,11 @@ def stacked(
     for record in records:
         for name, column in table.items():
             value = record.get(name, np.nan)
-            column += value[: len(periods)].tolist() if isinstance(value, np.ndarray) else [value] * len(periods)
+            column += (
+                value[: len(periods)].tolist()
+                if isinstance(value, np.ndarray)
+                else [value] * len(periods)
+            )
     return table
 
 
@@ -91,7 +99,9 @@ def settle(costs: Mapping[str, float], trades: Table) -> dict[str, dict[str, flo
 
 
 class _Plan:
-    def __init__(self, model: Model, operation: Operation, point: Point, periods: range, shown: list[bool]) -> None:
+    def __init__(
+        self, model: Model, operation: Operation, point: Point, periods: range, shown: list[bool]
+    ) -> None:
         self.model, self.service, self.point = model, operation.service, point
         self.program: Program = model.program
         program = self.program
@@ -163,7 +173,9 @@ class _Plan:
     def own_costs(self) -> dict[str, float]:
         costs: dict[str, float] = {}
         for position, member in self.members:
-            costs[member.operator] = costs.get(member.operator, 0.0) + float(self.costs[position].sum())
+            costs[member.operator] = costs.get(member.operator, 0.0) + float(
+                self.costs[position].sum()
+            )
         return dict(sorted(costs.items()))
 
     def shed(self) -> dict[str, dict[str, Any]]:
@@ -174,7 +186,9 @@ class _Plan:
                 for position, sheds in self.model.sheds.items()
                 if sheds == name
             }
-            amounts = {id: float(q["shed"][:kept].sum()) * self.program.hours for id, q in loads.items()}
+            amounts = {
+                id: float(q["shed"][:kept].sum()) * self.program.hours for id, q in loads.items()
+            }
             floor = _TRACE * max(1.0, sum(amounts.values()))
             totals[name] = {
                 "amount": float(sum(amounts.values())),

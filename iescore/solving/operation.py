@@ -13,7 +13,7 @@ from iescore.solving.convex import row_sizes
 from iescore.solving.relaxation import relax
 from iescore.solving.solve import Solution, Solvers, solve
 
-_MISSED = 1e-6  # of a row's typical size
+_MISSED = 1e-6  # of a row's typical size: less than this is rounding, and is not reported
 _MARGIN = 1e-7  # eased a little more than was needed, so that the problem keeps an interior
 # What missing a row weighs, for each typical size. Cost only breaks ties.
 _WEIGHTS = {Resort.REST: 1e-2, Resort.FALL_SHORT: 1.0, Resort.END: 1.0, Resort.SHUT: 100.0}
@@ -78,7 +78,9 @@ def _outages_are_the_cause(program: Program, struck: Bools, solvers: Solvers) ->
 class _LastResorts:
     """Shut, one at a time in each period, what cannot rest; then miss minimums by the least."""
 
-    def __init__(self, program: Program, struck: Bools, fed: Bools | None, solvers: Solvers) -> None:
+    def __init__(
+        self, program: Program, struck: Bools, fed: Bools | None, solvers: Solvers
+    ) -> None:
         self.program, self.struck, self.fed, self.solvers = program, struck, fed, solvers
         rows = program.rows
         self.shutting = np.isin(rows.resort, _SHUTTING) & np.isin(rows.step, np.nonzero(struck)[1])
@@ -114,7 +116,7 @@ class _LastResorts:
 
     def _eased(self, service: Service, misses: Floats) -> Operation | None:
         program, any_shut = self.program, bool(self.taken)
-        for row in np.flatnonzero(misses).tolist():
+        for row in np.flatnonzero(np.abs(misses) > _MISSED * _sizes(program)).tolist():
             self._take(row, abs(float(misses[row])))
         misses = misses + np.sign(misses) * _MARGIN * _sizes(program)
         eased = program.with_row_bounds(
@@ -122,7 +124,7 @@ class _LastResorts:
         )
         damaged = eased.gated(service.out)
         solution = solve(damaged, self.solvers)
-        if solution.point is None or not self.taken:
+        if solution.point is None:
             return None
         if any_shut and solution.gap is not None:
             unshut = Service.after(program, self.struck, fed=self.fed)
@@ -172,7 +174,7 @@ def _misses(program: Program, values: Floats) -> Floats:
     """By how much each row is above its upper bound, or (negative) below its lower one."""
     activity = program.matrix @ values
     misses = activity - np.clip(activity, program.rows.lower, program.rows.upper)
-    return np.where(np.abs(misses) > _MISSED * _sizes(program), misses, 0.0)
+    return np.asarray(misses)
 
 
 def _to_shut(program: Program, values: Floats, misses: Floats) -> list[int]:
@@ -181,6 +183,7 @@ def _to_shut(program: Program, values: Floats, misses: Floats) -> list[int]:
     carried = np.zeros(program.flags().shape)
     flows = np.abs(program.port_matrix @ values) * (ports.name == FLOW)
     np.maximum.at(carried, (ports.member, ports.step), flows)
-    asking = np.flatnonzero((misses != 0) & np.isin(rows.resort, _SHUTTING))
+    missed = np.abs(misses) > _MISSED * _sizes(program)
+    asking = np.flatnonzero(missed & np.isin(rows.resort, _SHUTTING))
     asking = asking[np.argsort(carried[rows.member[asking], rows.step[asking]], kind="stable")]
     return list(asking[np.unique(rows.step[asking], return_index=True)[1]].tolist())

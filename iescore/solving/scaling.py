@@ -1,4 +1,4 @@
-"""A problem as solvers like it: no fixed columns, no idle rows, no centres, and all numbers near 1."""
+"""A problem as solvers like it: no fixed columns, idle rows or centres, and all numbers near 1."""
 
 from __future__ import annotations
 
@@ -31,7 +31,9 @@ class Scaled:
         self._original = original
         self._free = free = np.flatnonzero(original.lower < original.upper)
         # Free columns are measured from their centre: a strong pull then adds no large constant.
-        self._origin = origin = np.where(original.lower < original.upper, original.centre, original.lower)
+        self._origin = origin = np.where(
+            original.lower < original.upper, original.centre, original.lower
+        )
         self._scale = scale = original.scale[free]
         matrix, lower, upper = self._rows()
         cost, curvature = original.cost[free] * scale, original.curvature[free] * scale**2

@@ -20,15 +20,20 @@ def dispatch(
         str, typer.Option(metavar="NAME", help="How the operators arrive at one plan.")
     ] = "central",
     rolling: Annotated[
-        int | None, typer.Option(metavar="N", help="Plan N periods ahead, keep the first, and repeat.")
+        int | None,
+        typer.Option(metavar="N", help="Plan N periods ahead, keep the first, and repeat."),
     ] = None,
     predicted_last: Annotated[
         int | None,
-        typer.Option(metavar="PERIOD", help="With --rolling: when the outages are predicted to end."),
+        typer.Option(
+            metavar="PERIOD", help="With --rolling: when the outages are predicted to end."
+        ),
     ] = None,
     remote: Annotated[
         list[str] | None,
-        typer.Option(metavar="OPERATOR=URL", help="Where an operator runs `ies serve`; once for each."),
+        typer.Option(
+            metavar="OPERATOR=URL", help="Where an operator runs `ies serve`; once for each."
+        ),
     ] = None,
     **options: Any,
 ) -> ies.Result:
@@ -38,4 +43,13 @@ def dispatch(
     neither the whole horizon.
     """
     urls = dict(text.partition("=")[::2] for text in remote or ())
-    return study.dispatch(case, event=event, outage=outage, coordinator=coordinator, rolling=rolling, predicted_last=predicted_last, remote=urls, **options)
+    return study.dispatch(
+        case,
+        event=event,
+        outage=outage,
+        coordinator=coordinator,
+        rolling=rolling,
+        predicted_last=predicted_last,
+        remote=urls,
+        **options,
+    )

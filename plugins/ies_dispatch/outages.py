@@ -24,7 +24,9 @@ def situation_of(
     for given in [outage] if isinstance(outage, str | ies.Outage) else outage:
         parsed = parse_outage(case, given) if isinstance(given, str) else given
         outages.append(parsed)
-        for fault in ies.outage_faults(parsed, [parsed.component] if remote else case.ids, case.periods):
+        for fault in ies.outage_faults(
+            parsed, [parsed.component] if remote else case.ids, case.periods
+        ):
             unread = fault.column == "component" and ":" in parsed.component
             mend = "Write ID, ID:PERIOD or ID:FIRST-LAST." if unread else fault.mend
             mistakes.append(ies.Mistake(ies.Place(f"--outage {given}"), fault.problem, mend))

@@ -8,7 +8,11 @@ import iescore as ies
 
 
 def roll(
-    case: ies.Case, planner: ies.Planner, whole: ies.Situation, ahead: int | None, options: ies.Options
+    case: ies.Case,
+    planner: ies.Planner,
+    whole: ies.Situation,
+    ahead: int | None,
+    options: ies.Options,
 ) -> ies.Result:
     _check(whole, ahead)
     foresight = planner.plan(whole)
@@ -46,7 +50,9 @@ def _judged(
         rounds=sum(step.rounds for step in steps), converged=all(step.converged for step in steps)
     )
     assert result.objective is not None
-    bound = None if result.last_resorts else foresight.bound
+    bound = foresight.bound
+    if result.last_resorts or (bound or 0.0) > result.objective + ies.EXACT * abs(result.objective):
+        bound = None
     gap = None if bound is None else ies.relative_gap(result.objective, bound)
     if bound is not None and gap is not None and gap <= ies.EXACT:
         bound = min(bound, result.objective)
@@ -55,5 +61,7 @@ def _judged(
     status = next((worse for worse in ("limit", "relaxed") if worse in statuses), proved)
     notes = [] if bound is None else ["The bound is that of a plan with perfect foresight."]
     if unagreed := [step.periods.first for step in steps if not step.converged]:
-        notes.append(f"No agreement was reached for {len(unagreed)} periods, from {unagreed[0]} on.")
+        notes.append(
+            f"No agreement was reached for {len(unagreed)} periods, from {unagreed[0]} on."
+        )
     return ies.with_notes(attrs.evolve(result, status=status, bound=bound, gap=gap), case, *notes)

@@ -42,7 +42,13 @@ def dispatch(
         if rolling is None and predicted_last is None:
             result = planner.plan(situation)
         else:
-            result = roll(case, planner, attrs.evolve(situation, predicted_last=predicted_last), rolling, effort)
+            result = roll(
+                case,
+                planner,
+                attrs.evolve(situation, predicted_last=predicted_last),
+                rolling,
+                effort,
+            )
     finally:
         planner.close(finished=result is not None and result.objective is not None)
     failures = [

@@ -4,4 +4,13 @@ from .settings import MarketSettings
 from .splitting import split
 from .terms import Participant, Reply, Terms
 
-__all__ = ["Market", "MarketCoordinator", "MarketSettings", "Participant", "Reply", "Round", "Terms", "split"]
+__all__ = [
+    "Market",
+    "MarketCoordinator",
+    "MarketSettings",
+    "Participant",
+    "Reply",
+    "Round",
+    "Terms",
+    "split",
+]

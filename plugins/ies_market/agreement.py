@@ -34,14 +34,14 @@ class Agreement:
         }
 
     def near(self, volumes: Floats, *, firmness: float, cut_only: bool = False) -> Floats:
-        """Each operator in turn keeps to the volumes, or moves them as little as is worth its while.
+        """Each operator in turn keeps to the volumes, or moves them if that is worth its while.
 
         The pull hardens with each pass, so the side that minds least gives way.
         """
         market, volumes = self._market, volumes.copy()
         for number in range(_TURNS):
             self._solvers.options.progress(f"Fixing the final plan, pass {number + 1}")
-            for participant in (participant for wave in market.waves for participant in wave):
+            for participant in (participant for wave in market.waves[::-1] for participant in wave):
                 if number == 0 or not self._keeps_to(participant, volumes):
                     pull = min(firmness * 10**number, FIRMEST)
                     kept = self.pulled(participant, volumes, cut_only, firmness=pull)
@@ -54,7 +54,9 @@ class Agreement:
         self.terms |= {"targets": volumes, "firmness": FIRMEST}
         return volumes
 
-    def pulled(self, participant: Participant, volumes: Floats, cut_only: bool, **terms: Any) -> Floats:
+    def pulled(
+        self, participant: Participant, volumes: Floats, cut_only: bool, **terms: Any
+    ) -> Floats:
         """The quantities that a participant comes to when pulled firmly towards the volumes."""
         market, place = self._market, self._market.place(participant)
         terms = self.terms | terms | {"targets": volumes, "among": [participant]}
@@ -82,7 +84,7 @@ class Agreement:
         cuts: deque[list[tuple[Floats, float]]] = deque(maxlen=_MEMORY)
         for number in range(_MOST_CUTS):
             self._solvers.options.progress(f"Fixing the final plan, pass {_TURNS + number + 1}")
-            round = market.ask(**self.terms | {"targets": volumes, "firmness": FIRMEST})
+            round = market.ask(targets=volumes, firmness=FIRMEST, **self.terms)
             refusing = [p for p in market.participants if not self._keeps_to(p, volumes)]
             if not refusing:
                 return volumes
@@ -90,7 +92,9 @@ class Agreement:
             volumes = self._within(cuts, volumes)
         raise NoAgreementError
 
-    def _cuts(self, participant: Participant, round: Round, volumes: Floats) -> list[tuple[Floats, float]]:
+    def _cuts(
+        self, participant: Participant, round: Round, volumes: Floats
+    ) -> list[tuple[Floats, float]]:
         """For each period refused, `normal` and `side` with `normal · volumes / sizes ≥ side`."""
         market, place = self._market, self._market.place(participant)
         prices, rows = self.terms["prices"], place[1]
@@ -107,11 +111,15 @@ class Agreement:
     def _within(self, cuts: deque[list[tuple[Floats, float]]], volumes: Floats) -> Floats:
         """The least move that meets the cuts; if they disagree, the older ones give way."""
         market = self._market
-        normals = sparse.vstack([sparse.csr_array(n[None, :]) for batch in cuts for n, _ in batch], format="csr")
+        normals = sparse.vstack(
+            [sparse.csr_array(n[None, :]) for batch in cuts for n, _ in batch], format="csr"
+        )
         sides = np.array([side for batch in cuts for _, side in batch])
         short = sides - normals @ (volumes / market.sizes).ravel()
         unit = max(short.max(), _AGREED)
-        weights = np.concatenate([np.full(len(b), 0.5 ** (len(cuts) - age)) for age, b in enumerate(cuts)])
+        weights = np.concatenate(
+            [np.full(len(b), 0.5 ** (len(cuts) - age)) for age, b in enumerate(cuts)]
+        )
         problem = ies.Convex.empty().with_columns(np.ones(volumes.size), -np.inf, np.inf)
         problem = problem.pulled(np.arange(volumes.size), 1.0, np.zeros(volumes.size))
         problem = problem.with_columns(np.ones(len(short)), 0.0, np.inf, _CUT_WEIGHT * weights)
@@ -119,4 +127,5 @@ class Agreement:
         answer = self._solvers.solve(problem.with_rows(rows, short / unit, np.inf))
         if answer.status != "optimal":
             raise NoAgreementError
-        return volumes + unit * market.sizes * answer.values[: volumes.size].reshape(market.shape)
+        move = answer.values[: volumes.size].reshape(market.shape)
+        return np.asarray(volumes + unit * market.sizes * move)

@@ -100,7 +100,7 @@ class Isolated(_Baseline):
         negotiation.record(round := _bids(market, prices, *unsold))
         volumes, agreement = round.bought.copy(), negotiation.agreement(prices)
         # From the far end of the supply chain, so that each supplier knows what it gets itself.
-        for supplier in (participant for wave in market.waves[::-1] for participant in wave):
+        for supplier in (participant for wave in market.waves for participant in wave):
             sides, rows = market.place(supplier)
             if sides.any():
                 given = agreement.pulled(supplier, volumes, True, firmness=_FIRM, own_first=True)

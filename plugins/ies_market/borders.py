@@ -29,7 +29,9 @@ class BorderNode(ies.Node):
             if border.kind == "constant":
                 block.publish(border.quantity, border.lower)
             elif border.kind == "variable":
-                block.variable(border.quantity, border.lower, border.upper, scale=border.level, hidden=True)
+                block.variable(
+                    border.quantity, border.lower, border.upper, scale=border.level, hidden=True
+                )
             elif not block.has_balance(self.id, border.quantity):
                 block.balance(border.quantity)
 
@@ -45,7 +47,7 @@ class Border(ies.Component):
     buyer: str = ies.column("The operator whose components are attached to it.")
     components: str = ies.column("Those components, joined by `+`.")
     kind: Literal["port", "variable", "constant"] = ies.column(
-        "A `port` is what the buyer takes from a balance. The node's `variable` or `constant` is read."
+        "The buyer takes from a balance (`port`), or reads a `variable` or `constant`."
     )
     quantity: str = ies.column("The name of that balance, variable or constant.")
     lower: float = ies.column("Its least value.", -math.inf, infinite=True, at_most="upper")
@@ -99,4 +101,6 @@ BORDER_TABLES = (BorderNode.table, Border.table)
 
 def negotiated(case: ies.Case) -> list[Border]:
     """The borders that have a value to agree on, in an order that all parties share."""
-    return sorted((b for b in case.of(Border) if b.kind != "constant"), key=lambda border: border.id)
+    return sorted(
+        (b for b in case.of(Border) if b.kind != "constant"), key=lambda border: border.id
+    )

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class MarketCoordinator(ies.Coordinator):
-    """Splitting, stopping, the final plan, settlement and remote operators are all taken care of."""
+    """Splitting, stopping, the final plan, settlement and remote operators are taken care of."""
 
     @abstractmethod
     def rounds(self, market: Market) -> Iterator[Round]:

@@ -72,7 +72,7 @@ def _simultaneous(market: Market) -> Iterator[Round]:
 
 
 class Atc(MarketCoordinator):
-    """Analytical target cascading: buyers set targets, and sellers respond."""
+    """Analytical target cascading: each level sets the targets that the next responds to."""
 
     name = "atc"
 
@@ -84,7 +84,9 @@ class Atc(MarketCoordinator):
             yield (round := market.ask_in_turn(prices, targets, penalties))
             # Weights only grow, and only where the inconsistency is what fails to shrink.
             primal, dual = market.disagreement(round)
-            stuck = (primal > 0.9 * before) & (primal > np.maximum(10 * dual, market.settings.tolerance))
+            stuck = (primal > 0.9 * before) & (
+                primal > np.maximum(10 * dual, market.settings.tolerance)
+            )
             penalties, before = np.minimum(penalties * np.where(stuck, 1.5, 1.0), most), primal
 
 

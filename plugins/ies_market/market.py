@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 @attrs.frozen(eq=False)
 class Round:
-    """Where the two sides stand: what each wants to trade, and what one more unit is worth to it."""
+    """Where the two sides stand: what each would trade, and what one more unit is worth."""
 
     bought: Floats
     sold: Floats
@@ -45,7 +45,11 @@ class Market:
     """Arrays have a row for each of `borders`, and a column for each of `periods`."""
 
     def __init__(
-        self, platform: ies.Case, participants: Sequence[Participant], periods: range, pool: Executor
+        self,
+        platform: ies.Case,
+        participants: Sequence[Participant],
+        periods: range,
+        pool: Executor,
     ) -> None:
         self.participants, self.periods = tuple(participants), periods
         self.settings = platform.section(MarketSettings)
@@ -64,21 +68,26 @@ class Market:
         #: The residual of each participant's physics in its last plan.
         self.residuals: dict[str, float] = {}
         self._pool = pool
+        self._greatest_stake = 0.0  # gives prices a size even where they settle at zero
         self._quantities, self._marginals = np.zeros((2, 2, *self.shape))
-        parties = np.array([[b.buyer for b in self.borders], self.sellers], dtype=object).reshape(2, -1)
-        self._places = {p.name: np.nonzero(parties.T == p.name)[::-1] for p in participants}
+        parties = np.array([[b.buyer for b in self.borders], self.sellers], dtype=object).reshape(
+            2, -1
+        )
+        self._places = {p.name: np.nonzero(p.name == parties.T)[::-1] for p in participants}
 
     def place(self, participant: Participant) -> tuple[ies.Ints, ies.Ints]:
         """A participant's side (0 buys, 1 sells) and row, for each of its borders."""
         sides, rows = self._places[participant.name]
         return sides, rows
 
-    def each(self, call: Callable[[Participant], T], among: Iterable[Participant] | None = None) -> list[T]:
+    def each(
+        self, call: Callable[[Participant], T], among: Iterable[Participant] | None = None
+    ) -> list[T]:
         """Call for all participants at once."""
         return list(self._pool.map(call, self.participants if among is None else among))
 
     def terms(self, participant: Participant, **terms: Any) -> Terms:
-        """A participant's part of some terms. An array may be a pair: for buyers, and for sellers."""
+        """A participant's part of some terms. An array may be a pair: buyers', and sellers'."""
         place = self.place(participant)
         for name in ("prices", "targets", "penalties", "lower", "upper"):
             if terms.get(name) is not None:
@@ -86,7 +95,12 @@ class Market:
         return Terms(**{"physics": self.physics, **terms})
 
     def ask(
-        self, prices: Any, targets: Any, penalties: Any, among: Iterable[Participant] | None = None, **terms: Any
+        self,
+        prices: Any,
+        targets: Any,
+        penalties: Any,
+        among: Iterable[Participant] | None = None,
+        **terms: Any,
     ) -> Round:
         """Have the participants, by default all, respond. The others stand where they stood."""
         terms |= {"prices": prices, "targets": targets, "penalties": penalties}
@@ -98,10 +112,14 @@ class Market:
             self.residuals[participant.name] = reply.residual
 
         self.each(respond, among)
+        stakes = np.abs(self._marginals) * self.sizes * self.is_trade
+        self._greatest_stake = max(self._greatest_stake, float(stakes.max(initial=0.0)))
         return self.standing
 
-    def ask_in_turn(self, prices: Floats, targets: Floats, penalties: Floats, **terms: Any) -> Round:
-        """Buyers answer before sellers, each aiming at the other's latest.
+    def ask_in_turn(
+        self, prices: Floats, targets: Floats, penalties: Floats, **terms: Any
+    ) -> Round:
+        """Sellers answer before buyers, each aiming at the other's latest.
 
         `prices` and `targets` are moved, in place, to those of the next round.
         """
@@ -129,10 +147,10 @@ class Market:
 
     @cached_property
     def waves(self) -> list[list[Participant]]:
-        """The participants in turns, those who mostly buy first. No two of a turn are neighbours."""
+        """The participants in turns, the mostly selling first. No turn has two neighbours."""
         waves: list[list[Participant]] = []
         turns = np.full(len(self.borders), -1)
-        for participant in sorted(self.participants, key=self._selling_share):
+        for participant in sorted(self.participants, key=self._selling_share, reverse=True):
             rows = self.place(participant)[1]
             turns[rows] = turn = turns[rows].max(initial=-1) + 1
             waves += [[] for _ in range(turn + 1 - len(waves))]
@@ -160,8 +178,8 @@ class Market:
         for border, stake in zip(self.borders, stakes.ravel().tolist(), strict=True):
             at_node[border.node] = max(at_node.get(border.node, 0.0), stake)
         shared = np.reshape([at_node[border.node] for border in self.borders], (-1, 1))
-        floor = stakes.max(initial=0.0) / 100 or 1.0
-        return np.maximum(np.where(self.is_trade, stakes, shared), floor) / self.sizes
+        floor = max(stakes.max(initial=0.0) / 100, self._greatest_stake / 10_000) or 1.0
+        return np.asarray(np.maximum(np.where(self.is_trade, stakes, shared), floor) / self.sizes)
 
     def prepare(self, situation: ies.Situation, *, open_ties: bool = False) -> None:
         """Pass round what has failed and what has supply, until nobody learns any more."""

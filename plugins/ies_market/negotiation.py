@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 
 import iescore as ies
-from ies_market.market import Market, Round
 from ies_market.agreement import Agreement
+from ies_market.market import Market, Round
 from iescore import Floats
 
 _REPAIR_FROM = 1e-2  # a residual: the rounds are convex, and so sure to converge, until this near
@@ -33,7 +33,9 @@ class Clearing:
 class Negotiation:
     """`normal_prices` gives each border's mean price on a day without outages."""
 
-    def __init__(self, market: Market, options: ies.Options, normal_prices: Callable[[], Floats]) -> None:
+    def __init__(
+        self, market: Market, options: ies.Options, normal_prices: Callable[[], Floats]
+    ) -> None:
         self.market, self.options, self.normal_prices = market, options, normal_prices
         self._solvers = ies.Solvers(market.registry, attrs.evolve(options, time_limit=None))
         #: For each round: how far the quantities, and the prices, of the two sides differ.
@@ -57,7 +59,9 @@ class Negotiation:
             residual = self.record(round)
             if residual <= least or market.physics != "relaxed":
                 best, least = round, residual
-            physical = market.physics != "relaxed" and max(market.residuals.values()) <= _NEARLY_EXACT
+            physical = (
+                market.physics != "relaxed" and max(market.residuals.values()) <= _NEARLY_EXACT
+            )
             if converged := residual <= settings.tolerance and (physical or self.options.relaxed):
                 break
             if self.options.remaining <= 0:
@@ -71,7 +75,9 @@ class Negotiation:
             f"The operators had not agreed by {why} (residual {least:.1e}, tolerance "
             f"{settings.tolerance:g}). This is the nearest plan that all of them can carry out."
         )
-        return Clearing(best.prices, volumes, agreement.terms, converged, () if converged else (note,))
+        return Clearing(
+            best.prices, volumes, agreement.terms, converged, () if converged else (note,)
+        )
 
     def agreement(self, prices: Floats) -> Agreement:
         return Agreement(self.market, prices, self._solvers)

@@ -18,9 +18,11 @@ _SHARP = ies.EXACT / 5
 class Operator(Participant):
     """`past` is what its stores hold, after the periods already carried out."""
 
-    def __init__(self, name: str, case: ies.Case, options: ies.Options) -> None:
+    def __init__(
+        self, name: str, case: ies.Case, options: ies.Options, past: ies.Past | None = None
+    ) -> None:
         self.name, self.case = name, case
-        self.past: ies.Past = {}
+        self.past = past or {}
         self._borders = negotiated(case)
         self._buying = np.array([b.buyer == name for b in self._borders], dtype=bool)
         self._sizes = np.array([border.size for border in self._borders])[:, None]
@@ -47,8 +49,15 @@ class Operator(Participant):
             self._struck[self._attached(border)] |= idle
         service = ies.Service.after(program, self._struck, fed=self._fed)
         self._take_up(ies.Operation(ies.Solution("limit"), program.gated(service.out), service))
-        gone = [service.failed[own].all(axis=0) & bool(own) for own in map(self._attached, self._borders)]
-        return Signals(service.failed[nodes], ~service.out[nodes], np.reshape(gone, signals.idle.shape))
+        gone = [
+            service.failed[own].all(axis=0) & bool(own)
+            for own in map(self._attached, self._borders)
+        ]
+        return Signals(
+            service.failed[nodes],
+            ~service.out[nodes],
+            np.array(gone, dtype=bool).reshape(signals.idle.shape),
+        )
 
     def respond(self, terms: Terms) -> Reply:
         cap = self._least_shedding(terms) if terms.own_first else None
@@ -76,7 +85,9 @@ class Operator(Participant):
         assert self._situation is not None
         keep = self._situation.keep
         solution = ies.Solution("feasible" if self._point.physics.exact else "relaxed", self._point)
-        result = ies.result_of(self._model, attrs.evolve(self._operation, solution=solution), keep, BORDER_TABLES)
+        result = ies.result_of(
+            self._model, attrs.evolve(self._operation, solution=solution), keep, BORDER_TABLES
+        )
         if keep:
             self.past = self._model.past_after(self._point.values, keep)
         return result.with_details(mismatch=self._distance(self._point, terms.targets))
@@ -104,15 +115,21 @@ class Operator(Participant):
         self._repair: ies.Repair | None = None
         self._point: ies.Point | None = None
 
-    def _take_last_resorts(self, ) -> None:
+    def _take_last_resorts(
+        self,
+    ) -> None:
         """For when even free trade leaves no answer."""
         assert self._situation is not None
         program = self._model.program
         pressed = bool(self._situation.keep or self._situation.event or self._situation.outages)
-        operation = ies.operate(program, self._struck, self._solvers, fed=self._fed, pressed=pressed)
+        operation = ies.operate(
+            program, self._struck, self._solvers, fed=self._fed, pressed=pressed
+        )
         if operation.solution.point is None:
             message = f"{self.name} has no answer, whatever it trades."
-            raise NoAnswerError(operation.solution.status, message, ies.result_of(self._model, operation))
+            raise NoAnswerError(
+                operation.solution.status, message, ies.result_of(self._model, operation)
+            )
         self._take_up(operation)
 
     def _relaxation(self) -> ies.Convex:
@@ -131,7 +148,11 @@ class Operator(Participant):
         quantities = answer.values[self._columns]
         pull = terms.penalties * (quantities - terms.targets)
         if terms.firmness:
-            pull = pull - answer.duals[len(answer.duals) - pull.size :].reshape(pull.shape) / self.case.step_hours
+            pull = (
+                pull
+                - answer.duals[len(answer.duals) - pull.size :].reshape(pull.shape)
+                / self.case.step_hours
+            )
         marginals = terms.prices + np.where(self._buying[:, None], pull, -pull)
         return Reply(quantities, marginals, self._point.physics.residual)
 
@@ -150,7 +171,11 @@ class Operator(Participant):
             before, answer = self._point, self._repair_once(terms, cap)
             residual = self._point.physics.residual
             sharp = residual <= _SHARP or before.physics.residual / 3 < residual <= ies.EXACT
-            if sharp and (self._repair is None or self._repair.is_idle or abs(self._point.cost - before.cost) <= settled):
+            if sharp and (
+                self._repair is None
+                or self._repair.is_idle
+                or abs(self._point.cost - before.cost) <= settled
+            ):
                 break
         return answer
 
@@ -166,12 +191,18 @@ class Operator(Participant):
         """A problem with the terms added. The rows of a firm pull come last."""
         hours, columns = self.case.step_hours, self._columns.ravel()
         cost, lower, upper = problem.cost.copy(), problem.lower.copy(), problem.upper.copy()
-        cost[columns] += hours * np.where(self._buying[:, None], terms.prices, -terms.prices).ravel()
+        cost[columns] += (
+            hours * np.where(self._buying[:, None], terms.prices, -terms.prices).ravel()
+        )
         if terms.lower is not None and terms.upper is not None:
             ends = lower[columns], upper[columns]
-            lower[columns], upper[columns] = (np.clip(b.ravel(), *ends) for b in (terms.lower, terms.upper))
+            lower[columns], upper[columns] = (
+                np.clip(b.ravel(), *ends) for b in (terms.lower, terms.upper)
+            )
         problem = attrs.evolve(problem, cost=cost, lower=lower, upper=upper)
-        problem = problem.pulled(columns, hours * terms.penalties.ravel() / 2, terms.targets.ravel())
+        problem = problem.pulled(
+            columns, hours * terms.penalties.ravel() / 2, terms.targets.ravel()
+        )
         if cap is not None:
             row = sparse.csr_array(self._operation.program.columns.shed_cost[None, :])
             problem = problem.with_rows(row, -np.inf, cap)
@@ -182,18 +213,27 @@ class Operator(Participant):
         sizes = np.tile(np.broadcast_to(self._sizes, self._columns.shape).ravel(), 2)
         weight = terms.firmness * ies.worth(self._operation.program)
         problem = problem.with_columns(sizes, 0.0, np.inf, weight / sizes)
-        where = np.tile(np.arange(count), 3), np.concatenate([self._columns.ravel(), first + np.arange(2 * count)])
+        where = (
+            np.tile(np.arange(count), 3),
+            np.concatenate([self._columns.ravel(), first + np.arange(2 * count)]),
+        )
         rows = sparse.csr_array((np.repeat([1.0, 1.0, -1.0], count), where), (count, problem.width))
         return problem.with_rows(rows, terms.targets.ravel(), terms.targets.ravel())
 
     def _least_shedding(self, terms: Terms) -> float:
         """What its own customers would lose if it sold nothing, and a hair more."""
-        selling = np.array([b.is_trade and b.buyer != self.name for b in self._borders], dtype=bool)[:, None]
+        selling = np.array(
+            [b.is_trade and b.buyer != self.name for b in self._borders], dtype=bool
+        )[:, None]
         targets = np.where(selling, np.minimum(terms.targets, 0), terms.targets)
         self.respond(attrs.evolve(terms, targets=targets, own_first=False, lower=None, upper=None))
         assert self._point is not None
         program = self._operation.program
-        return float(program.columns.shed_cost @ self._point.values) + ies.EXACT * ies.worth(program)
+        return float(program.columns.shed_cost @ self._point.values) + ies.EXACT * ies.worth(
+            program
+        )
 
     def _distance(self, point: ies.Point, targets: Floats) -> float:
-        return float((np.abs(point.values[self._columns] - targets) / self._grains).max(initial=0.0))
+        return float(
+            (np.abs(point.values[self._columns] - targets) / self._grains).max(initial=0.0)
+        )

@@ -15,6 +15,7 @@ from ies_market.coordinator import MarketCoordinator
 from ies_market.market import Market
 from ies_market.negotiation import Clearing, Negotiation
 from ies_market.operator import Operator
+from ies_market.remote.access import require
 from ies_market.settings import MarketSettings
 from ies_market.settlement import settled
 from ies_market.splitting import split
@@ -23,36 +24,37 @@ from iescore import Floats
 
 
 class Platform(ies.Planner):
-    def __init__(self, coordinator: MarketCoordinator, case: ies.Case, options: ies.Options) -> None:
+    def __init__(
+        self, coordinator: MarketCoordinator, case: ies.Case, options: ies.Options
+    ) -> None:
         self._coordinator, self._case, self._options = coordinator, case, options
         self.remote = bool(case.section(MarketSettings).remote)
         self._participants: list[Participant]
         if self.remote:
-            from ies_market.remote.client import Connections
+            require("httpx")
+            from ies_market.remote.client import remote_participants
 
-            self._platform = case
-            self._connections = Connections(case, coordinator.name, options)
-            self._participants = list(self._connections.participants)
+            self._platform, self._participants = case, remote_participants(case)
         else:
             self._platform, parts = split(case)
             # The time limit ends the rounds, not an operator's solve: a final plan is still owed.
             patient = attrs.evolve(options, time_limit=None, progress=lambda line: None)
             self._participants = [Operator(name, part, patient) for name, part in parts.items()]
-        # Threads, since the solvers and the network release Python's lock and Pyomo is done by then.
+        # Threads will do: solvers and sockets release Python's lock, and Pyomo is done by then.
         cores = len(self._participants) if self.remote else os.cpu_count()
         self._pool = ThreadPoolExecutor(options.jobs or cores)
 
     def close(self, finished: bool) -> None:
         self._pool.shutdown(cancel_futures=True)
-        if self.remote:
-            self._connections.close(finished)
+        for participant in self._participants:
+            participant.close(finished)
 
     def plan(self, situation: ies.Situation) -> ies.Result:
         negotiation = self._negotiation(situation)
         try:
-            if self._coordinator.needs_normal_prices(negotiation.market):
-                _ = self._normal_prices  # it takes the operators through another situation
             self._check_ids(situation)
+            if self._coordinator.needs_normal_prices(negotiation.market):
+                _ = self._normal_prices  # now, since it takes the operators through another day
             return settled(self._case, situation, negotiation, self._clear(situation, negotiation))
         except NoAnswerError as error:
             result = error.result or ies.Result(case=self._case.name, status=error.status)
@@ -77,6 +79,8 @@ class Platform(ies.Planner):
         return Negotiation(market, self._options, lambda: self._normal_prices)
 
     def _check_ids(self, situation: ies.Situation) -> None:
+        if not (self.remote and situation.outages):
+            return
         claims = [participant.recognises(situation.outages) for participant in self._participants]
         for outage, *claimed in zip(situation.outages, *claims, strict=True):
             if not any(claimed):
@@ -99,5 +103,8 @@ class Platform(ies.Planner):
             problem = "is needed, since the normal day has no answer to take prices from"
             raise ies.InputError.at("[market] prices", problem, "Give a price for each carrier.")
         ids, prices = (np.array(result.columns["prices"][name]) for name in ("id", "price"))
-        known = [prices[(ids == border.node) & np.isfinite(prices)] for border in negotiated(self._platform)]
+        known = [
+            prices[(ids == border.node) & np.isfinite(prices)]
+            for border in negotiated(self._platform)
+        ]
         return np.array([day.mean() if len(day) else 0.0 for day in known]).reshape(-1, 1)

@@ -12,7 +12,8 @@ class MarketSettings(ies.Settings):
     name = "market"
 
     rule: Literal["adaptive", "paper", "constant"] = ies.column(
-        "How `admm` sets penalties: `adaptive`, `paper` (Wang et al.'s rule) or `constant`.", "adaptive"
+        "How `admm` sets penalties: `adaptive`, `paper` (Wang et al.'s rule) or `constant`.",
+        "adaptive",
     )
     penalty: float | None = ies.column(
         "The first penalty; by default each border's price over its size, and 5 for `paper`.",
@@ -21,7 +22,9 @@ class MarketSettings(ies.Settings):
         above=0,
     )
     tolerance: float = ies.column(
-        "Agreement: how far quantities and prices may differ, relative to their size.", 1e-4, above=0
+        "Agreement: how far quantities and prices may differ, relative to their size.",
+        1e-4,
+        above=0,
     )
     max_rounds: int = ies.column("When to give up.", 300, least=1)
     prices: dict[str, float] = ies.column(
@@ -31,5 +34,7 @@ class MarketSettings(ies.Settings):
     )
     remote: dict[str, str] = ies.column("The URL of each operator; `--remote` sets it.", {})
     timeout: float = ies.column("How long to wait for an operator.", 30.0, unit="s", above=0)
-    ca_file: str | None = ies.column("Certificates to trust for https; by default the system's.", None)
+    ca_file: str | None = ies.column(
+        "Certificates to trust for https; by default the system's.", None
+    )
     insecure: bool = ies.column("Allow plain http to other machines.", False)

@@ -13,14 +13,20 @@ from ies_market.market import Market
 from ies_market.negotiation import Clearing, Negotiation
 
 
-def settled(case: ies.Case, situation: ies.Situation, negotiation: Negotiation, clearing: Clearing) -> ies.Result:
+def settled(
+    case: ies.Case, situation: ies.Situation, negotiation: Negotiation, clearing: Clearing
+) -> ies.Result:
     market, options = negotiation.market, negotiation.options
     bound = _bound(market, clearing) if clearing.bounds and not situation.keep else None
-    parts = market.each(lambda participant: participant.confirm(market.terms(participant, **clearing.terms)))
+    parts = market.each(
+        lambda participant: participant.confirm(market.terms(participant, **clearing.terms))
+    )
     result = ies.combined(parts)
     assert result.objective is not None
     trades = _trades(market, clearing, situation.kept, case.step_hours)
-    costs = {p.name: part.objective or 0.0 for p, part in zip(market.participants, parts, strict=True)}
+    costs = {
+        p.name: part.objective or 0.0 for p, part in zip(market.participants, parts, strict=True)
+    }
     physics = _physics(result, max(part.mismatch for part in parts))
     gap = None if bound is None else ies.relative_gap(result.objective, bound)
     if bound is not None and gap is not None and gap <= ies.EXACT:
@@ -38,16 +44,19 @@ def settled(case: ies.Case, situation: ies.Situation, negotiation: Negotiation, 
         details=details | {"rounds": len(negotiation.history), "converged": clearing.converged},
         columns={**result.columns, "trades": trades, "rounds": _history(negotiation)},
     )
-    return ies.with_notes(result, case, *clearing.notes)
+    remote = [note for part in parts if not part.columns for note in part.notes]
+    return ies.with_notes(result, case, *clearing.notes, *remote)
 
 
 def _bound(market: Market, clearing: Clearing) -> float | None:
     """At any prices, the least costs of operators who take them as given add up to a bound."""
     prices = clearing.prices
-    # A price on a quantity without limits, such as an angle, would let a price-taker gain without end.
+    # A price on what has no limits, such as an angle, would let a price-taker gain without end.
     limited = [b.kind == "port" or math.isfinite(b.upper - b.lower) for b in market.borders]
     prices = prices * np.reshape(limited, (-1, 1))
-    total = sum(market.each(lambda participant: participant.quote(prices[market.place(participant)[1]])[0]))
+    total = sum(
+        market.each(lambda participant: participant.quote(prices[market.place(participant)[1]])[0])
+    )
     return total if math.isfinite(total) else None
 
 
@@ -75,7 +84,9 @@ def _trades(market: Market, clearing: Clearing, periods: range, hours: float) ->
         for row, border in enumerate(market.borders)
         if border.kind == "port"
     )
-    return ies.stacked(records, periods, ["node", "quantity", "seller", "buyer", "volume", "price", "payment"])
+    return ies.stacked(
+        records, periods, ["node", "quantity", "seller", "buyer", "volume", "price", "payment"]
+    )
 
 
 def _history(negotiation: Negotiation) -> Any:

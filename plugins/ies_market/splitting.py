@@ -21,12 +21,14 @@ class Split(NamedTuple):
 def split(case: ies.CaseLike) -> Split:
     """Split by the `operator` column. Each part has its own components and its borders only."""
     case = ies.load(case)
-    if case.of(BorderNode) or case.of(Seat):
-        mend = "Give a whole case; or, for a platform's folder, --remote OPERATOR=URL for each operator."
+    if BorderNode.table in case.tables or Seat.table in case.tables:
+        mend = "Give a whole case; or the platform's folder, with --remote for each operator."
         raise ies.InputError.at(case.name, "is already one part of a split case", mend)
     borders = list(_borders(ies.assemble(case)))
     names = sorted({case.operator_of(id) for id in case.ids})
-    return Split(_platform(case, borders, names), {name: _own(case, borders, name) for name in names})
+    return Split(
+        _platform(case, borders, names), {name: _own(case, borders, name) for name in names}
+    )
 
 
 def _borders(model: ies.Model) -> Iterator[Border]:
@@ -36,10 +38,14 @@ def _borders(model: ies.Model) -> Iterator[Border]:
     least, most = (ends.reshape(-1, steps) for ends in program.port_ranges())
     sizes = (abs(program.port_matrix).multiply(program.columns.scale)).max(axis=1).toarray()
     for port in range(0, len(program.ports), steps):
-        member, node = (program.members[i[port]] for i in (program.ports.member, program.ports.node))
+        member, node = (
+            program.members[i[port]] for i in (program.ports.member, program.ports.node)
+        )
         low, high = min(-most[port // steps].max(), 0), max(-least[port // steps].min(), 0)
         entry = member.id, low, high, sizes.ravel()[port : port + steps].max()
-        found.setdefault((node.id, member.operator, "port", program.ports.name[port]), []).append(entry)
+        found.setdefault((node.id, member.operator, "port", program.ports.name[port]), []).append(
+            entry
+        )
     for id, read, name, value in model.readings:
         if case.operator_of(id) != case.operator_of(read):
             kind: Any = "variable" if value is None else "constant"
@@ -86,26 +92,32 @@ def _rounded_up(value: float) -> float:
 
 def _stand_ins(case: ies.Case, nodes: Iterable[str]) -> list[BorderNode]:
     return [
-        BorderNode(id=node, carrier=case.get(node, ies.Node).carrier, operator=case.operator_of(node))
+        BorderNode(
+            id=node, carrier=case.get(node, ies.Node).carrier, operator=case.operator_of(node)
+        )
         for node in dict.fromkeys(nodes)
     ]
 
 
 def _own(case: ies.Case, borders: list[Border], name: str) -> ies.Case:
     mine = [
-        attrs.evolve(c, operator=name)
-        for c in case.components
-        if case.operator_of(c.id) == name
+        attrs.evolve(c, operator=name) for c in case.components if case.operator_of(c.id) == name
     ]
     ids = {component.id for component in mine}
     foreign = [node for component in mine for node in component.nodes if node not in ids]
     shared = [b for b in borders if b.buyer == name or (b.node in ids and b.kind != "constant")]
-    components = [*mine, *_stand_ins(case, foreign), *(attrs.evolve(b, operator=name) for b in shared)]
+    components = [
+        *mine,
+        *_stand_ins(case, foreign),
+        *(attrs.evolve(b, operator=name) for b in shared),
+    ]
     used = {profile for component in mine for profile in component.profiles}
     return attrs.evolve(
         _part(case, components, name),
         profiles={n: p for n, p in case.profiles.items() if used & {n, ies.forecast_of(n)}},
-        events={e: [o for o in outages if o.component in ids] for e, outages in case.events.items()},
+        events={
+            e: [o for o in outages if o.component in ids] for e, outages in case.events.items()
+        },
     )
 
 
@@ -114,7 +126,9 @@ def _platform(case: ies.Case, borders: list[Border], names: list[str]) -> ies.Ca
     shared = [border for border in borders if border.kind != "constant"]
     seats = {name: Seat(id=f"operator {name}", operator=name) for name in names}
     events = {
-        event: dict.fromkeys(attrs.evolve(o, component=seats[case.operator_of(o.component)].id) for o in outages)
+        event: dict.fromkeys(
+            attrs.evolve(o, component=seats[case.operator_of(o.component)].id) for o in outages
+        )
         for event, outages in case.events.items()
     }
     components = [*seats.values(), *shared, *_stand_ins(case, (border.node for border in shared))]

@@ -16,7 +16,7 @@ from iescore import Bools, Floats
 
 @attrs.frozen(eq=False)
 class Signals:
-    """What is known of each border: its node has `failed`, or is `live`; the buyer's end is `idle`."""
+    """For each border: its node has `failed`, or is `live`; the buyer's end is `idle`."""
 
     failed: Bools
     live: Bools
@@ -46,7 +46,7 @@ class Terms:
 
 @attrs.frozen(eq=False)
 class Reply:
-    """The quantities chosen, what one more unit of each is worth, and the residual of the physics."""
+    """The quantities chosen, what one more unit of each is worth, and the worst residual."""
 
     quantities: Floats
     marginals: Floats
@@ -77,7 +77,7 @@ class Participant(ABC):
 
     @abstractmethod
     def quote(self, prices: Floats) -> tuple[float, Floats]:
-        """A lower bound on its cost plus net payments at these prices, and quantities that give it."""
+        """A bound on its cost plus net payments at these prices, and the quantities there."""
 
     @abstractmethod
     def prepare(self, situation: ies.Situation, signals: Signals) -> Signals:
@@ -90,3 +90,6 @@ class Participant(ABC):
     @abstractmethod
     def recognises(self, outages: tuple[ies.Outage, ...]) -> list[bool]:
         """Which of these outages are of its own components."""
+
+    def close(self, finished: bool) -> None:  # noqa: B027  (one in this process has nothing to release)
+        """The run is over."""

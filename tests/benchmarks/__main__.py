@@ -17,6 +17,8 @@ COMMANDS = [
     "dispatch district33 --event grid_outage",
     "dispatch district33",
     "dispatch district61 --event grid_outage",
+    "dispatch district33 --event grid_outage --coordinator admm",
+    "dispatch district61 --event grid_outage --coordinator admm",
 ]
 
 

@@ -1,0 +1,1 @@
+"""Operators as HTTP services. It needs the extra `remote`."""

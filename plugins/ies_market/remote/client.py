@@ -1,0 +1,151 @@
+"""Operators that run elsewhere, as participants."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import attrs
+
+import iescore as ies
+from ies_market.borders import Seat
+from ies_market.remote import wire
+from ies_market.remote.access import TOKENS_FILE, digest, token_for
+from ies_market.remote.connection import Connection
+from ies_market.remote.journal import Journal
+from ies_market.settings import MarketSettings
+from ies_market.terms import NoAnswerError, Participant, Reply, Signals, Terms
+
+T = TypeVar("T")
+
+
+def remote_participants(platform: ies.Case) -> list[Participant]:
+    names = [platform.operator_of(seat.id) for seat in platform.of(Seat)]
+    urls = platform.section(MarketSettings).remote
+    if not names:
+        mend = "Name the folder `platform` that `ies split` writes."
+        raise ies.InputError.at("--remote", f"{platform.name} is not a platform's case", mend)
+    mistakes = [
+        *(
+            ies.Mistake(ies.Place(f"--remote {n}"), "no such operator", ies.suggest(n, names))
+            for n in urls
+            if n not in names
+        ),
+        *(
+            ies.Mistake(ies.Place(f"--remote {n}"), "is missing", f"Add --remote {n}=URL.")
+            for n in names
+            if n not in urls
+        ),
+    ]
+    if mistakes:
+        raise ies.InputError(mistakes)
+    return [RemoteOperator(name, platform) for name in names]
+
+
+class RemoteOperator(Participant):
+    def __init__(self, name: str, platform: ies.Case) -> None:
+        self.name, self._platform = name, platform
+        self._token = token_for(name, platform.origin, TOKENS_FILE)
+        self._connection = Connection(name, self._token, platform.section(MarketSettings))
+        self._context: dict[str, Any] = {}
+        self._shape, self._carried = (0, 0), False
+
+    def close(self, finished: bool) -> None:
+        self._connection.close()
+        if finished and "_journal" in vars(self):
+            self._journal.discard()
+
+    def recognises(self, outages: tuple[ies.Outage, ...]) -> list[bool]:
+        def read(reply: dict[str, Any]) -> list[bool]:
+            return list(wire.array(reply.get("own"), (1, len(outages)))[0] != 0)
+
+        return self._call("recognises", {"outages": self._veiled(outages)}, read)
+
+    def prepare(self, situation: ies.Situation, signals: Signals) -> Signals:
+        veiled = attrs.evolve(situation, outages=self._veiled(situation.outages))
+        self._context = {
+            "setting": wire.Setting.of(self._journal.run, veiled, self._carried),
+            "signals": signals,
+        }
+        self._shape = len(signals.live), len(situation.periods)
+        return self._call(
+            "prepare", self._context, lambda reply: wire.signals_from(reply, self._shape)
+        )
+
+    def respond(self, terms: Terms) -> Reply:
+        message = self._context | {"terms": terms}
+        return self._call("respond", message, lambda reply: wire.reply_from(reply, self._shape))
+
+    def quote(self, prices: ies.Floats) -> tuple[float, ies.Floats]:
+        def read(reply: dict[str, Any]) -> tuple[float, ies.Floats]:
+            bound = wire.structured(reply.get("bound"), float | None)
+            return -math.inf if bound is None else bound, wire.array(
+                reply.get("quantities"), self._shape
+            )
+
+        return self._call("quote", self._context | {"prices": prices}, read)
+
+    def confirm(self, terms: Terms) -> ies.Result:
+        message = self._context | {"terms": terms}
+        account: wire.Account = self._call(
+            "confirm", message, lambda r: wire.structured(r, wire.Account)
+        )
+        situation = self._context["setting"].situation
+        self._carried = bool(situation.keep)
+        kept, residual = situation.kept, account.residual
+        return ies.Result(
+            case=self._platform.name,
+            status="feasible",
+            objective=account.cost,
+            physics={
+                "exact": residual <= ies.EXACT,
+                "worst_residual": residual,
+                "worst_at": f"a law of {self.name}",
+            },
+            shed={name: attrs.asdict(shed) for name, shed in account.shed.items()},
+            notes=[f"{self.name} took last resorts; its own plan lists them."]
+            * account.last_resorts,
+            details={
+                "models": account.models,
+                "periods": {
+                    "first": kept[0],
+                    "last": kept[-1],
+                    "step_hours": self._platform.step_hours,
+                },
+                "mismatch": account.mismatch,
+                "conflict": [],
+            },
+        )
+
+    def _veiled(self, outages: tuple[ies.Outage, ...]) -> tuple[ies.Outage, ...]:
+        """Only the owner of an id can tell which it is."""
+        return tuple(attrs.evolve(o, component=digest(self._token, o.component)) for o in outages)
+
+    @cached_property
+    def _journal(self) -> Journal:
+        hello = self._connection.post("hello", b"{}")
+        if hello.get("contract") != wire.contract(self._platform, self.name):
+            problem = f"that server is not {self.name} with this platform's borders and periods"
+            raise ies.InputError.at(
+                f"--remote {self.name}", problem, "Check the URL, or split again."
+            )
+        folder = self._platform.origin
+        path = folder / ".resume" / f"{digest('', self.name)}.jsonl" if folder else None
+        return Journal(path, str(hello.get("edition")))
+
+    def _call(self, verb: str, message: dict[str, Any], read: Callable[[dict[str, Any]], T]) -> T:
+        body = wire.encode(message)
+        try:
+            recalled = self._journal.recall(verb.encode() + body)
+            reply = self._connection.post(verb, body) if recalled is None else recalled
+            failure = wire.structured(reply, wire.Failure).failure if "failure" in reply else None
+            answer = None if failure else [read(reply)]
+        except wire.MessageError as error:
+            raise self._connection.malformed(error) from error
+        if recalled is None:
+            self._journal.record(verb.encode() + body, reply)
+        if answer is None:
+            raise NoAnswerError(str(failure), f"{self.name} found no plan; its own log says why.")
+        return answer[0]

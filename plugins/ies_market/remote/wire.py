@@ -1,0 +1,145 @@
+"""The messages, as JSON. specs/market-protocol.md describes them."""
+
+from __future__ import annotations
+
+import json
+from typing import Any, Literal
+
+import attrs
+import cattrs
+import numpy as np
+
+import iescore as ies
+from ies_market.borders import negotiated
+from ies_market.terms import Reply, Signals, Terms
+
+PROTOCOL = 1
+MOST_BYTES = 8 * 2**20
+
+
+class MessageError(ValueError):
+    """A message is not what the protocol says."""
+
+
+@attrs.frozen
+class Setting:
+    """Sent with every request, so that an operator that has restarted can take up any round."""
+
+    run: str
+    first: int
+    last: int
+    event: str | None
+    outages: tuple[ies.Outage, ...]
+    keep: int | None
+    predicted_last: int | None
+    carried: bool  # whether earlier periods of this run have been carried out
+
+    @classmethod
+    def of(cls, run: str, situation: ies.Situation, carried: bool) -> Setting:
+        s = situation
+        return cls(
+            run, s.periods[0], s.periods[-1], s.event, s.outages, s.keep, s.predicted_last, carried
+        )
+
+    @property
+    def situation(self) -> ies.Situation:
+        periods = range(self.first, self.last + 1)
+        return ies.Situation(periods, self.event, self.outages, self.keep, self.predicted_last)
+
+
+@attrs.frozen
+class Shed:
+    amount: float
+    unit: str
+    cost: float
+
+
+@attrs.frozen
+class Account:
+    """The totals of an operator's plan. The plan itself stays at home."""
+
+    cost: float
+    shed: dict[str, Shed]
+    models: dict[str, str]
+    residual: float
+    mismatch: float
+    last_resorts: bool
+
+
+@attrs.frozen
+class Failure:
+    failure: Literal["infeasible", "limit"]
+
+
+_CONVERTER = cattrs.Converter(forbid_extra_keys=True)
+
+
+def encode(message: Any) -> bytes:
+    return json.dumps(message, default=_plain, allow_nan=False, separators=(",", ":")).encode()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):  # an infinite bound is null
+        return np.ma.masked_invalid(value).tolist()
+    return value.item() if isinstance(value, np.generic) else attrs.asdict(value, recurse=False)
+
+
+def decode(data: bytes) -> dict[str, Any]:
+    def refuse(word: str) -> None:
+        raise ValueError(f"{word} is not JSON")
+
+    try:
+        message = json.loads(data, parse_constant=refuse)
+    except (ValueError, RecursionError) as error:
+        raise MessageError("it is not JSON") from error
+    if not isinstance(message, dict):
+        raise MessageError("it is not a JSON object")
+    return message
+
+
+def structured(value: Any, kind: Any) -> Any:
+    try:
+        return _CONVERTER.structure(value, kind)
+    except Exception as error:  # cattrs raises whatever the wrong shape runs into
+        raise MessageError("a field is missing, or of the wrong type") from error
+
+
+def array(value: Any, shape: tuple[int, int], null: float = np.nan) -> ies.Floats:
+    try:
+        numbers = np.array(value, dtype=float).reshape(shape)
+    except (ValueError, TypeError, OverflowError) as error:
+        raise MessageError(f"an array is not {shape[0]} by {shape[1]} numbers") from error
+    if np.isnan(null) and not np.isfinite(numbers).all():
+        raise MessageError("an array holds what is not a number")
+    return np.where(np.isnan(numbers), null, numbers)
+
+
+def signals_from(value: Any, shape: tuple[int, int]) -> Signals:
+    flags = structured(value, dict[str, Any])
+    return Signals(*(array(flags.get(name), shape) != 0 for name in attrs.fields_dict(Signals)))
+
+
+def terms_from(value: Any, shape: tuple[int, int]) -> Terms:
+    given = structured(value, dict[str, Any])
+    arrays = {name: array(given.get(name), shape) for name in ("prices", "targets", "penalties")}
+    for name, null in (("lower", -np.inf), ("upper", np.inf)):
+        if given.get(name) is not None:
+            arrays[name] = array(given[name], shape, null)
+    firmness = float(array(given.get("firmness"), (1, 1))[0, 0])
+    if firmness < 0 or (arrays["penalties"] < 0).any():
+        raise MessageError("a penalty is negative")
+    physics = structured(given.get("physics"), Literal["relaxed", "repairing", "exact"])
+    return Terms(
+        **arrays, firmness=firmness, own_first=bool(given.get("own_first")), physics=physics
+    )
+
+
+def reply_from(value: dict[str, Any], shape: tuple[int, int]) -> Reply:
+    arrays = (array(value.get(name), shape) for name in ("quantities", "marginals"))
+    return Reply(next(arrays), next(arrays), structured(value.get("residual"), float))
+
+
+def contract(case: ies.Case, operator: str) -> list[Any]:
+    """What both ends must have alike: the horizon, and this operator's borders."""
+    own = [b.id for b in negotiated(case) if operator in (b.buyer, case.operator_of(b.node))]
+    return [PROTOCOL, operator, case.periods, case.step_hours, own]
