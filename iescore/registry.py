@@ -18,7 +18,6 @@ from iescore.case.components import Component
 from iescore.errors import InputError, PluginError, suggest
 from iescore.roles import Coordinator, UncertaintySet
 
-DRIVER_GROUPS = ("commands", "settings", "solvers", "examples")
 CORE = "iescore"
 
 # For each hook: the group that its answers join, their type, and the name that each claims.
@@ -149,7 +148,10 @@ class Registry:
                 first = found[entry.name].distribution
                 raise _clash("plugins", entry.name, first, _distribution(entry))
             found[entry.name] = Plugin(entry.name, _distribution(entry))
-        for group in DRIVER_GROUPS:
+        groups = {
+            g.removeprefix("iescore.") for g in self._entries.groups if g.startswith("iescore.")
+        }
+        for group in sorted(groups - {"plugins"}):
             for entry in self._entries.select(group=f"iescore.{group}"):
                 name = self._owner(entry.module)
                 if name not in found:

@@ -31,6 +31,8 @@ class Carrier(Settings):
     """A form of energy. `kinds` are the tables of its network. Flows are in MW by default."""
 
     kinds: ClassVar[tuple[type[Component], ...]] = ()
+    #: Whether its surplus may be dumped, in a study that allows spill.
+    spills: ClassVar[bool] = False
 
     model: str | None = column("The physics of its network.", None)
 

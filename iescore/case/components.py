@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 
 import attrs
 
@@ -33,6 +33,10 @@ class Component:
     table: ClassVar[str]
     #: Whether what it may put into a node is never reason enough to keep that node energised.
     passive: ClassVar[bool] = False
+    #: Whether its rows may fail in a contingency, unless the case names other tables.
+    exposed: ClassVar[bool] = False
+    #: When its block is filled: in turn, after all others, or never, as it only holds data.
+    built: ClassVar[Literal["in turn", "last", "never"]] = "in turn"
 
     id: str = column("Unique across the whole case.")
     operator: str | None = column("Who runs it; by default, whoever runs its node.", None)
@@ -85,6 +89,8 @@ class Node(Component):
 @attrs.frozen(kw_only=True)
 class Branch(Component):
     """A link between two nodes of one carrier."""
+
+    exposed = True
 
     from_node: str = column("Where positive flow enters.", node=True)
     to_node: str = column("Where positive flow leaves.", node=True)

@@ -19,6 +19,25 @@ _DECIMAL_COMMA = re.compile(r"\s*[+-]?\d*,\d+([eE][+-]?\d+)?\s*")
 _MULTIPLIER = Column("profile", float, attrs.NOTHING, Rules(least=0))
 
 
+def mend_decimal_commas(sheet: Sheet, numeric: list[str]) -> list[Mistake]:
+    """Turn 1,5 into 1.5 in the numeric columns, where the file's delimiter allows it."""
+    if not sheet.decimal_comma:
+        return []
+    cells = [(r, n) for r in sheet.rows for n in numeric if n in r.cells and n not in r.origins]
+    commas = [(row, name) for row, name in cells if _DECIMAL_COMMA.fullmatch(row.cells[name])]
+    points = [(row, name) for row, name in cells if "." in row.cells[name]]
+    mistakes = []
+    if commas and points:
+        row, name = min(commas, points, key=len)[0]
+        problem = f"'{row.cells[name]}' is ambiguous, as the file has both 1,5 and 1.5"
+        mistakes.append(
+            Mistake(row.where(name), problem, "Use one decimal mark and no thousands separator.")
+        )
+    for row, name in commas:
+        row.cells[name] = row.cells[name].replace(",", ".")
+    return mistakes
+
+
 @attrs.define
 class Entry:
     """A row of a table. `values` is what could be read; `component` is set if all could."""
@@ -100,8 +119,9 @@ class Reading:
             return
         columns = columns_of(kind)
         told = self._header(kind, sheet)
-        if sheet.decimal_comma:
-            self._decimal_commas(sheet, [n for n, c in columns.items() if c.type in (float, int)])
+        self.mistakes += mend_decimal_commas(
+            sheet, [n for n, c in columns.items() if c.type in (float, int)]
+        )
         for row in sheet.rows:
             values, mistakes = read_record(kind, row.cells, row.place, row.origins)
             self.mistakes += [m for m in mistakes if m.place.column not in told]
@@ -128,20 +148,8 @@ class Reading:
                 told.add(name)
         return told
 
-    def _decimal_commas(self, sheet: Sheet, numeric: list[str]) -> None:
-        cells = [(r, n) for r in sheet.rows for n in numeric if n in r.cells and n not in r.origins]
-        commas = [(row, name) for row, name in cells if _DECIMAL_COMMA.fullmatch(row.cells[name])]
-        points = [(row, name) for row, name in cells if "." in row.cells[name]]
-        if commas and points:
-            row, name = min(commas, points, key=len)[0]
-            problem = f"'{row.cells[name]}' is ambiguous, as the file has both 1,5 and 1.5"
-            self.note(row.where(name), problem, "Use one decimal mark and no thousands separator.")
-        for row, name in commas:
-            row.cells[name] = row.cells[name].replace(",", ".")
-
     def _profiles(self, sheet: Sheet) -> dict[str, list[float]]:
-        if sheet.decimal_comma:
-            self._decimal_commas(sheet, sheet.header)
+        self.mistakes += mend_decimal_commas(sheet, sheet.header)
         rows = self._by_period(sheet)
         profiles = {}
         for name in [name for name in sheet.header if name != "period"]:

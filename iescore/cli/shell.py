@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Callable
 from importlib import metadata
@@ -82,6 +83,8 @@ def ies(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Our arrays are too small for threads to pay, and idle ones spin on the cores that we need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):  # an id that the terminal cannot show is no crash
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     try:

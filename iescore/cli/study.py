@@ -74,11 +74,15 @@ def registry_without(without: list[str] | None) -> Registry:
 
 def study_command(
     sections: Callable[[Result], Iterable[RenderableType]] = lambda result: (),
+    *,
+    objective: str = "Cost",
+    relaxed_answers: bool = False,
 ) -> Callable[[Callable[..., Result]], Callable[..., None]]:
     """Make a command of `study(case, its own flags..., **options)`.
 
     The command gains CASE and the flags of every study, and prints the result's summary, with the
-    study's own `sections` in it.
+    study's own `sections` in it and its name for the `objective`. With `relaxed_answers`, the
+    status `relaxed` is an answer even if it was not asked for.
     """
 
     def decorate(study: Callable[..., Result]) -> Callable[..., None]:
@@ -95,10 +99,10 @@ def study_command(
             with terminal.progress() as progress:
                 loaded = load(case, set=set or (), registry=registry)
                 result = study(loaded, **flags, progress=progress)
-            _print(result, json, sections)
+            _print(result, json, objective, sections)
             if out is not None:
                 result.save(out)
-            raise typer.Exit(_exit_status(result, flags["relaxed"]))
+            raise typer.Exit(_exit_status(result, flags["relaxed"] or relaxed_answers))
 
         _declare(command, study)
         return command
@@ -120,16 +124,20 @@ def _declare(command: Any, study: Callable[..., Result]) -> None:
 
 
 def _print(
-    result: Result, json: bool, sections: Callable[[Result], Iterable[RenderableType]]
+    result: Result,
+    json: bool,
+    objective: str,
+    sections: Callable[[Result], Iterable[RenderableType]],
 ) -> None:
+    failed = result.objective is None and result.status in ("infeasible", "limit")
     if json:
         sys.stdout.write(result.to_json() + "\n")
     else:
-        notes = () if result.objective is None else summary.notes(result)
-        terminal.show(*summary.summary(result), *sections(result), *notes)
+        notes = () if failed else summary.notes(result)
+        terminal.show(*summary.summary(result, objective), *sections(result), *notes)
     if result.status == "infeasible":
         terminal.warn("There is no answer. These limits conflict:", "bold red")
-    if result.objective is None:
+    if failed:
         for note in result.notes:
             terminal.warn(note)
 

@@ -17,9 +17,13 @@ _MOST_LOADS = 3
 _MOST_NOTES = 8
 
 
-def summary(result: Result) -> Iterator[RenderableType]:
-    yield Group(text(_title(result), "bold"), _verdict(result))
-    if result.shed:
+def summary(result: Result, objective: str) -> Iterator[RenderableType]:
+    yield Group(text(_title(result), "bold"), _verdict(result, objective))
+    if result.shed and not any(
+        shed.get("by_load") or shed["amount"] > 1e-5 for shed in result.shed.values()
+    ):
+        yield text("No load is shed.")
+    elif result.shed:
         yield table(["Shed", "amount", "cost", "most of all"], _shed(result), ["amount", "cost"])
     if len(result.operators) > 1:
         yield _operators(result)
@@ -42,7 +46,7 @@ def _title(result: Result) -> str:
     return ", ".join(parts)
 
 
-def _verdict(result: Result) -> Table:
+def _verdict(result: Result, objective: str) -> Table:
     grid = Table.grid(padding=(0, 2))
     status = text(result.status, _STYLES.get(result.status, "bold magenta"))
     grid.add_row("Status", status + text(f" after {result.seconds:.1f} s"))
@@ -50,7 +54,7 @@ def _verdict(result: Result) -> Table:
         bound = "no bound is known" if result.bound is None else f"bound {result.bound:,.2f}"
         gap = "" if result.gap is None else f", gap {100 * result.gap:.2g} %"
         gap = ", gap under 0.0001 %" if result.gap is not None and result.gap < 1e-6 else gap
-        grid.add_row("Cost", text(f"{result.objective:,.2f}", "bold") + text(f" ({bound}{gap})"))
+        grid.add_row(objective, text(f"{result.objective:,.2f}", "bold") + text(f" ({bound}{gap})"))
     if (residual := result.physics.get("worst_residual")) is not None:
         verdict = text("exact", "green") if result.physics["exact"] else text("not exact", "red")
         grid.add_row("Physics", verdict + text(f" (worst residual {residual:.0e})"))

@@ -44,11 +44,24 @@ def warn(line: object, style: str = "") -> None:
 
 
 @contextlib.contextmanager
-def progress() -> Iterator[Callable[[str], None]]:
-    """A live line on standard error, if that is a terminal."""
+def progress() -> Iterator[Callable[..., None]]:
+    """A live line on standard error, if that is a terminal; with a bar, once there is a total."""
     console = Console(stderr=True)
     if not console.is_terminal:
-        yield lambda line: None
+        yield lambda *_: None
         return
-    with console.status("Reading the case") as status:
-        yield lambda line: status.update(text(line))
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = (
+        SpinnerColumn(),
+        TextColumn("{task.description}", markup=False),
+        BarColumn(20),
+        TimeElapsedColumn(),
+    )
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Reading the case", total=None)
+
+        def update(line: str, done: int | None = None, total: int | None = None) -> None:
+            bar.update(task, description=text(line).plain, completed=done, total=total)
+
+        yield update

@@ -59,7 +59,9 @@ class Model:
     def quantities(self, values: Floats) -> list[dict[str, Floats]]:
         """Each member's quantities, as arrays over the periods."""
         steps = len(self.program.periods)
-        forms = (self.readout @ values + self.readout_constants).reshape(-1, steps)
+        forms = (self.readout @ values[: self.readout.shape[1]] + self.readout_constants).reshape(
+            -1, steps
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
             return [
                 {
@@ -76,9 +78,10 @@ def assemble(case: Case, periods: range | None = None, past: Past | None = None)
     root = pyomo.ConcreteModel()
     root.parts = pyomo.Block(pyomo.Any)
     # A node that is not in service stays, as out: the loads on it still exist, and are shed.
+    others = [c for c in case.components if c.in_service and not isinstance(c, Node)]
     present = [
         *case.of(Node),
-        *(c for c in case.components if c.in_service and not isinstance(c, Node)),
+        *(c for when in ("in turn", "last") for c in others if c.built == when),
     ]
     stated: dict[str, Statement] = {}
     for component in present:

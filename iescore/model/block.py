@@ -24,6 +24,9 @@ class Variable(NamedTuple):
     scale: float | None
     when_out: float
     limits: tuple[str, str]
+    integer: bool = False
+    undecided: float = math.nan
+    corrective: float = math.nan
 
 
 class Constraint(NamedTuple):
@@ -73,6 +76,7 @@ class Statement:
         self.sheds_at: str | None = None
         self.shed_cost: Expression = 0.0
         self.firm: str | None = None
+        self.offers: dict[str, Expression] = {}
         self.constants: dict[str, float] = {}
         #: What it reads of its nodes: (node, name).
         self.reads: dict[tuple[str, str], None] = {}
@@ -104,16 +108,24 @@ class Block:
         scale: float | None = None,
         gated: bool = True,
         hidden: bool = False,
+        integer: bool = False,
+        commitment: float = math.nan,
+        corrective: float = math.nan,
     ) -> Any:
         """A quantity to decide, which becomes a column of the results unless `hidden`.
 
         `limits` names the bounds as users know them, for explaining conflicts; "" marks a bound
         that is not theirs to change. `scale` is its typical size, if the bounds do not tell.
+
+        A `commitment` is decided ahead, and takes this value in studies that do not decide it.
+        `corrective` is how far it may move from its planned value after an outage.
         """
         limits = limits or (f"least {name}", f"most {name}")
-        variable = self._declare(
-            name, Variable(lower, upper, scale, 0 if gated else np.nan, limits)
+        when_out = 0 if gated else np.nan
+        stated = Variable(
+            lower, upper, 1 if integer else scale, when_out, limits, integer, commitment, corrective
         )
+        variable = self._declare(name, stated)
         if not hidden:
             self.report(name, variable)
         return variable
@@ -209,6 +221,15 @@ class Block:
     ) -> None:
         """A column of the results: a linear expression, or a function `through` of several."""
         self._own.reports[name] = Report(expressions, through)
+
+    def offer(self, name: str, amount: Expression) -> None:
+        """Add to a system-wide pool, such as spinning reserve, and report it."""
+        self._own.offers[name] = amount
+        self.report(name, amount)
+
+    def pooled(self, name: str) -> Expression:
+        """All that is offered to a pool. Only a component that is built `last` sees it all."""
+        return sum(other.offers[name] for other in self._others.values() if name in other.offers)
 
     def balance(self, name: str) -> None:
         """Give this node a further balance, such as of reactive power."""

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import attrs
 import numpy as np
 
-from iescore.model.law import Affine, Argument, Cone, Floats, Law
+from iescore.model.law import Affine, Argument, Cone, Floats, Law, as_affine
 
 _KNEE = np.sqrt(2.0) - 1.0  # the tangent to x² at this share of |lo| passes through (lo, -lo²)
 _PADDING = 1e-3  # of a typical size: a hull with no interior stalls interior-point solvers
@@ -20,6 +20,7 @@ class SignedSquare(Law):
 
     curved = (0,)
     auxiliaries = 2
+    output = 1
 
     def error(self, x: Floats, parameters: Floats) -> Floats:
         return np.asarray(x[1] - x[0] * np.abs(x[0]))
@@ -77,6 +78,7 @@ class RotatedCone(Law):
     """`p² + q² = u·w`, on `(p, q, u, w)` with `u > 0`: power, voltage and current in a line."""
 
     curved = (0, 1, 2)
+    output = 3
     one_sided = True
 
     def error(self, x: Floats, parameters: Floats) -> Floats:
@@ -97,21 +99,71 @@ class RotatedCone(Law):
 
 
 @attrs.frozen
+class Square(Law):
+    """`y = x²`, on `(x, y)`; or on `(x, y, z)`, where x is zero unless the binary z is 1."""
+
+    switched: bool = False
+
+    curved = (0,)
+    one_sided = True
+    output = 1
+
+    def error(self, x: Floats, parameters: Floats) -> Floats:
+        return np.asarray(x[1] - x[0] ** 2)
+
+    def gradient(self, x: Floats, parameters: Floats) -> Floats:
+        return np.array([-2 * x[0], np.ones_like(x[1]), *(0 * x[2:])])
+
+    def scales(self, scale: Floats) -> Floats:
+        return np.array([scale[0], scale[0] ** 2, *scale[2:]])
+
+    def relaxation(self, x: Sequence[Argument], parameters: Floats) -> Iterable[Cone]:
+        """With a switch it is the perspective, which is as tight as can be."""
+        size = x[0].scale
+        yield Cone.rotated(x[1] / size, size * (x[2] if self.switched else 1.0), x[0])
+
+
+@attrs.frozen
+class PositivePart(Law):
+    """`y = max(x, 0)`, on `(x, y)`. It is meant for an x that the outages alone decide."""
+
+    output = 1
+
+    def error(self, x: Floats, parameters: Floats) -> Floats:
+        return np.asarray(x[1] - np.maximum(x[0], 0.0))
+
+    def gradient(self, x: Floats, parameters: Floats) -> Floats:
+        return np.array([-1.0 * (x[0] > 0), np.ones_like(x[1])])
+
+    def relaxation(self, x: Sequence[Argument], parameters: Floats) -> Iterable[Cone]:
+        yield from (Cone(x[1]), Cone(x[1] - x[0]))
+        bounded = np.isfinite(x[0].upper - x[0].lower)
+        low = np.where(bounded, np.minimum(x[0].lower, 0.0) - _PADDING * x[0].scale, -1.0)
+        high = np.where(bounded, np.maximum(x[0].upper, 0.0), 1.0)
+        yield Cone(high / (high - low) * (x[0] - low) - x[1], where=bounded)
+
+
+@attrs.frozen
 class Disc(Law):
-    """`x² + y² ≤ r²`, on `(x, y)` with the parameter `r`: a limit on apparent power."""
+    """`x² + y² ≤ r²`, on `(x, y)` with the parameter `r`: a limit on apparent power.
+
+    If `soft`, a third argument adds to `r`.
+    """
+
+    soft: bool = False
 
     curved = (0, 1)
     convex = True
 
     def error(self, x: Floats, parameters: Floats) -> Floats:
-        return np.asarray(np.maximum(np.hypot(*x) - parameters[0], 0.0))
+        return np.asarray(np.maximum(np.hypot(x[0], x[1]) - parameters[0] - x[2:].sum(axis=0), 0.0))
 
     def gradient(self, x: Floats, parameters: Floats) -> Floats:
         angle = np.arctan2(x[1], x[0])
-        return np.array([np.cos(angle), np.sin(angle)])
+        return np.array([np.cos(angle), np.sin(angle), *-np.ones_like(x[2:])])
 
     def relaxation(self, x: Sequence[Argument], parameters: Floats) -> Iterable[Cone]:
-        yield Cone(parameters[0], *x)
+        yield Cone(sum(x[2:], as_affine(parameters[0])), x[0], x[1])
 
 
 @attrs.frozen

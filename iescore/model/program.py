@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, Self
@@ -11,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from iescore.model.law import Floats, Law
-
-__all__ = ["Bools", "Floats", "Ints", "Matrix", "Program", "Resort"]
+from iescore.model.law import Floats as Floats
+from iescore.model.law import Law
 
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -22,6 +22,8 @@ Matrix = Any  # scipy.sparse.csr_array
 
 #: The balance that every node has, in its carrier's unit of flow.
 FLOW = "flow"
+#: A bound or a `Disc` of this name is one that a study may let be exceeded, at a price.
+RATING = "rating"
 
 
 class Resort(IntEnum):
@@ -46,6 +48,7 @@ class Member:
     is_branch: bool = False
     normally_out: bool = False
     firm: bool = False  # stays in service though its node has no supply
+    outside: bool = False  # left out of the program; such a node counts as supplied
     passive: bool = False  # its ports are no supply, whichever way they may go
     stores: bool = False  # links periods, so it may give what it took earlier
 
@@ -64,6 +67,12 @@ class Labelled:
     def __getitem__(self, pick: Any) -> Self:
         arrays = attrs.asdict(self, recurse=False, filter=lambda _, v: isinstance(v, np.ndarray))
         return attrs.evolve(self, **{name: array[..., pick] for name, array in arrays.items()})
+
+    def named(self, name: str) -> Labelled:
+        """Only the labels, under another name."""
+        return Labelled(
+            member=self.member, step=self.step, name=np.full(len(self), name, dtype=object)
+        )
 
     def joined(self, other: Self) -> Self:
         arrays = attrs.asdict(self, recurse=False, filter=lambda _, v: isinstance(v, np.ndarray))
@@ -86,19 +95,24 @@ class Columns(Labelled):
     curvature: Floats
     shed_cost: Floats  # the part of `cost` that is for lost load
     when_out: Floats  # its value while its member is out; NaN if that does not fix it
+    integer: Bools
+    undecided: Floats  # a commitment's value where no study decides it; NaN for other columns
+    corrective: Floats  # how far it may move from its plan after an outage; NaN if it has no plan
     lower_limit: Names  # what users call the bound; "" if it is not theirs to change
     upper_limit: Names
 
     @classmethod
-    def like(cls, labels: Labelled, **arrays: Any) -> Columns:
+    def like(cls, labels: Labelled, *, integer: bool = False, **arrays: Any) -> Columns:
         """Free columns with the given labels, for studies that add their own."""
         defaults = {"lower": -np.inf, "upper": np.inf, "scale": 1.0, "when_out": np.nan}
+        defaults |= {"undecided": np.nan, "corrective": np.nan}
         numbers = defaults | {"cost": 0.0, "curvature": 0.0, "shed_cost": 0.0} | arrays
         unnamed = np.full(len(labels), "", dtype=object)
         return cls(
             member=labels.member,
             step=labels.step,
             name=labels.name,
+            integer=np.full(len(labels), integer),
             lower_limit=unnamed,
             upper_limit=unnamed,
             **{name: np.full(len(labels), value, dtype=float) for name, value in numbers.items()},
@@ -115,6 +129,20 @@ class Rows(Labelled):
     resort: Ints
     is_balance: Bools
 
+    @classmethod
+    def like(cls, labels: Labelled, lower: Any, upper: Any, *, gated: bool = True) -> Rows:
+        count = len(labels)
+        return cls(
+            member=labels.member,
+            step=labels.step,
+            name=labels.name,
+            lower=np.full(count, lower, dtype=float),
+            upper=np.full(count, upper, dtype=float),
+            gated=np.full(count, gated),
+            resort=np.zeros(count, dtype=int),
+            is_balance=np.zeros(count, dtype=bool),
+        )
+
 
 @attrs.frozen(eq=False, kw_only=True)
 class Uses(Labelled):
@@ -123,6 +151,17 @@ class Uses(Labelled):
     law: Law
     columns: Ints
     parameters: Floats
+
+    def among(self, program: Program) -> Bools:
+        """Which of these uses still apply in a program that came from the same one."""
+        kept = [uses.key for uses in program.laws if uses.law == self.law]
+        return np.isin(self.key, np.concatenate(kept) if kept else [])
+
+    @property
+    def key(self) -> Ints:
+        return np.asarray(
+            (self.columns * 1_000_003 ** np.arange(len(self.columns))[:, None]).sum(axis=0)
+        )
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -176,6 +215,18 @@ class Program:
         """The id and period of an entry."""
         return self.members[labels.member[entry]].id, self.periods[labels.step[entry]]
 
+    def carried_over(
+        self, labels: Labelled, other: Program, theirs: Labelled, values: Floats
+    ) -> Floats:
+        """Another program's values for this one's columns or rows of the same id, name and step."""
+
+        def keys(program: Program, entries: Labelled) -> Iterator[tuple[str, str, int]]:
+            ids = [program.members[member].id for member in entries.member.tolist()]
+            return zip(ids, entries.name, entries.step.tolist(), strict=True)
+
+        known = dict(zip(keys(other, theirs), values.tolist(), strict=True))
+        return np.array([known.get(key, np.nan) for key in keys(self, labels)])
+
     def bounded(self, lower: Floats, upper: Floats) -> Program:
         return attrs.evolve(self, columns=attrs.evolve(self.columns, lower=lower, upper=upper))
 
@@ -197,12 +248,77 @@ class Program:
         ).without_rows(self.rows.within(out) & self.rows.gated)
         return attrs.evolve(program, laws=tuple(uses[~uses.within(out)] for uses in self.laws))
 
-    def with_columns(self, columns: Columns, entries: Matrix) -> Program:
+    def fixed(self, columns: Any, values: Any) -> Program:
+        lower, upper = self.columns.lower.copy(), self.columns.upper.copy()
+        lower[columns] = upper[columns] = values
+        return self.bounded(lower, upper)
+
+    @property
+    def commitments(self) -> Bools:
+        """Flags for the columns that are decided ahead."""
+        return ~np.isnan(self.columns.undecided)
+
+    @property
+    def commitment_rows(self) -> Bools:
+        """Flags for the rows that bind nothing but commitments."""
+        pattern = abs(self.matrix)
+        others = ~self.commitments & ~np.isin(self.columns.name, ("in_service", "out"))
+        return np.asarray(
+            (pattern @ self.commitments > 0) & (pattern @ others == 0) & ~self.rows.is_balance
+        )
+
+    def committed(self, values: Floats | None = None) -> Program:
+        """With the commitments fixed as in `values`, or where no study decides them."""
+        chosen = self.columns.undecided if values is None else values[: len(self.columns)]
+        return self.fixed(self.commitments, chosen[self.commitments]).without_rows(
+            self.commitment_rows
+        )
+
+    def only(self, kept: Bools) -> Program:
+        """With the other members, flagged False, left out: their balances no longer need to close."""
+        columns, gone = self.columns, ~kept[self.columns.member]
+        columns = attrs.evolve(columns, when_out=np.where(gone, np.nan, columns.when_out))
+        members = tuple(
+            attrs.evolve(m, outside=m.outside or not own)
+            for m, own in zip(self.members, kept.tolist(), strict=True)
+        )
+        laws = tuple(uses[kept[uses.member]] for uses in self.laws)
+        program = attrs.evolve(self, members=members, columns=columns, laws=laws)
+        return program.fixed(gone, 0.0).without_rows(~kept[self.rows.member])
+
+    def with_costs(self, cost: Floats, curvature: Floats | None = None) -> Program:
+        curvature = np.zeros(len(cost)) if curvature is None else curvature
+        return attrs.evolve(
+            self, columns=attrs.evolve(self.columns, cost=cost, curvature=curvature)
+        )
+
+    def with_columns(self, columns: Columns, entries: Matrix | None = None) -> Program:
         """More columns, with their entries in the existing rows."""
         blank = sparse.csr_array((len(self.ports), len(columns)))
+        entries = sparse.csr_array((len(self.rows), len(columns))) if entries is None else entries
         return attrs.evolve(
             self,
             columns=self.columns.joined(columns),
             matrix=sparse.hstack([self.matrix, entries], format="csr"),
             port_matrix=sparse.hstack([self.port_matrix, blank], format="csr"),
         )
+
+    def with_rows(self, rows: Rows, entries: Matrix) -> Program:
+        matrix = sparse.vstack([self.matrix, widened(entries, len(self.columns))], format="csr")
+        return attrs.evolve(self, rows=self.rows.joined(rows), matrix=matrix)
+
+
+def widened(matrix: Matrix, width: int) -> Matrix:
+    """The same rows, with empty columns added."""
+    matrix = matrix.tocsr()
+    return sparse.csr_array(
+        (matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width)
+    )
+
+
+def linear_forms(width: int, *terms: tuple[Ints, Any]) -> Matrix:
+    """A row for each position: `Σ weight · x[column]` over the terms' (columns, weights)."""
+    count = len(terms[0][0])
+    weights = np.concatenate([np.broadcast_to(weight, count) for _, weight in terms])
+    where = np.tile(np.arange(count), len(terms)), np.concatenate([columns for columns, _ in terms])
+    return sparse.csr_array((weights.astype(float), where), shape=(count, width))

@@ -17,7 +17,7 @@ def with_scales(program: Program) -> Program:
     scale = np.where(np.isnan(columns.scale), guess, columns.scale)
     cap = _within_demand(program).reshape(-1, steps).min(axis=1)
     scale = np.minimum(scale, np.repeat(cap, steps))
-    scale[np.isinf(scale)] = 1.0
+    scale[np.isinf(scale) | columns.integer] = 1.0
     for uses in program.laws:
         scale[uses.columns] = uses.law.scales(scale[uses.columns])
     return attrs.evolve(program, columns=attrs.evolve(columns, scale=scale))

@@ -76,6 +76,7 @@ def _unsupplied(program: Program, failed: Bools, fed: Bools) -> Bools:
     own = np.array([not member.passive for member in program.members])[ports.member]
     usable = ((ports.name == FLOW) & own)[:, None] & ~failed[ports.member]
     nodes = {i for i, member in enumerate(program.members) if member.carrier is not None}
+    fed = fed | np.array([[m.outside and m.carrier is not None] for m in program.members])
     dead = program.flags()
     known: dict[bytes, list[int]] = {}
     for step in range(steps):

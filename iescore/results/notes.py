@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -10,6 +10,7 @@ import attrs
 from iescore.case.case import Case
 from iescore.results.result import Result
 from iescore.results.words import listed, periods_text
+from iescore.solving.conflict import Limit
 
 Entries = Sequence[Mapping[str, Any]]
 
@@ -34,6 +35,11 @@ def _notes(result: Result, case: Case) -> Iterator[str]:
             f"These figures break {result.physics['worst_at']}. "
             "They are a convex relaxation's, and not a plan to carry out."
         )
+
+
+def conflict_text(case: Case, conflict: Iterable[Limit]) -> list[str]:
+    """A line for each kind of limit in a conflict."""
+    return list(_conflict(case, [attrs.asdict(limit) for limit in conflict]))
 
 
 def _conflict(case: Case, conflict: Entries) -> Iterator[str]:

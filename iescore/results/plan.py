@@ -27,7 +27,7 @@ def result_of(
     """
     solution, case, program = operation.solution, model.case, model.program
     periods = program.periods[:keep]
-    shown = [m.table not in hide for m in program.members]
+    shown = [m.table not in hide and not m.outside for m in operation.program.members]
     nodes, steps = np.nonzero(operation.service.resting[:, :keep])
     result = Result(
         case=case.name,
@@ -103,8 +103,8 @@ class _Plan:
         self, model: Model, operation: Operation, point: Point, periods: range, shown: list[bool]
     ) -> None:
         self.model, self.service, self.point = model, operation.service, point
-        self.program: Program = model.program
-        program = self.program
+        self.program = program = operation.program
+        columns = program.columns
         self.periods, self.shown = periods, shown
         self.members = [(i, member) for i, member in enumerate(program.members) if shown[i]]
         self.quantities = model.quantities(point.values)
@@ -113,10 +113,11 @@ class _Plan:
             self.costs, (program.columns.member, program.columns.step), program.costs(point.values)
         )
         self.costs = self.costs[:, : len(periods)]
-        # Nothing can be bought at a node that is out, so it has no price.
-        self.row_prices: Floats = np.where(
-            program.rows.within(self.service.out), np.nan, point.duals / program.hours + 0.0
+        # Nothing can be bought at a node that is out, or where all is fixed: it has no price.
+        unpriced = program.rows.within(self.service.out) | (
+            abs(program.matrix) @ (columns.lower < columns.upper) == 0
         )
+        self.row_prices: Floats = np.where(unpriced, np.nan, point.duals / program.hours + 0.0)
         flows = program.rows.is_balance & (program.rows.name == FLOW)
         self.node_prices = np.full(program.flags().shape, np.nan)
         self.node_prices[program.rows.member[flows], program.rows.step[flows]] = self.row_prices[
@@ -184,7 +185,7 @@ class _Plan:
             loads = {
                 self.program.members[position].id: self.quantities[position]
                 for position, sheds in self.model.sheds.items()
-                if sheds == name
+                if sheds == name and self.shown[position]
             }
             amounts = {
                 id: float(q["shed"][:kept].sum()) * self.program.hours for id, q in loads.items()

@@ -32,7 +32,7 @@ _SETTINGS: tuple[dict[str, Any], ...] = (
 class Clarabel(Solver):
     """Cones and quadratic costs, by interior point."""
 
-    def solve(self, problem: Convex, seconds: float) -> Answer:
+    def solve(self, problem: Convex, seconds: float, gap: float = 0.0) -> Answer:
         deadline = time.monotonic() + seconds
         scaled = Scaled(problem)
         if (foregone := scaled.foregone) is not None:

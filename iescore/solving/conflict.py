@@ -83,9 +83,9 @@ class _Eased:
             (program.rows, program.matrix, program.rows.upper, -1, is_limit),
         ]
         zeros = np.zeros(problem.width)
-        problem = attrs.evolve(problem, cost=zeros, curvature=zeros).with_columns(
-            np.ones(1), 0, np.inf, 1
-        )
+        problem = attrs.evolve(
+            problem, cost=zeros, curvature=zeros, integer=zeros != 0
+        ).with_columns(np.ones(1), 0, np.inf, 1)
         problem = attrs.evolve(
             problem, row_lower=problem.row_lower.copy(), row_upper=problem.row_upper.copy()
         )

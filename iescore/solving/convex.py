@@ -3,19 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import attrs
 import numpy as np
 from scipy import sparse
 
-from iescore.model.program import Floats, Ints, Matrix, Program
-
-
-def widened(matrix: Matrix, width: int) -> Matrix:
-    """The same rows, with empty columns added."""
-    parts = (matrix.data, matrix.indices, matrix.indptr)
-    return sparse.csr_array(parts, shape=(matrix.shape[0], width))
+from iescore.model.program import Bools, Floats, Ints, Matrix, Program, widened
 
 
 def row_sizes(matrix: Matrix, scale: Floats) -> Floats:
@@ -63,6 +57,7 @@ class Convex:
     lower: Floats
     upper: Floats
     scale: Floats
+    integer: Bools
     matrix: Matrix
     row_lower: Floats
     row_upper: Floats
@@ -72,7 +67,12 @@ class Convex:
     def empty(cls) -> Convex:
         names = ("cost", "curvature", "centre", "lower", "upper", "scale", "row_lower", "row_upper")
         arrays: dict[str, Any] = {name: np.zeros(0) for name in names}
-        return cls(**arrays, matrix=sparse.csr_array((0, 0)), cones=Cones.none(0))
+        return cls(
+            **arrays,
+            integer=np.zeros(0, dtype=bool),
+            matrix=sparse.csr_array((0, 0)),
+            cones=Cones.none(0),
+        )
 
     @classmethod
     def linear_part(cls, program: Program) -> Convex:
@@ -85,6 +85,7 @@ class Convex:
             lower=columns.lower,
             upper=columns.upper,
             scale=columns.scale,
+            integer=columns.integer,
             matrix=program.matrix,
             row_lower=program.rows.lower,
             row_upper=program.rows.upper,
@@ -99,11 +100,18 @@ class Convex:
     def is_linear(self) -> bool:
         return not (len(self.cones.sizes) or self.curvature.any())
 
+    @property
+    def has_choices(self) -> bool:
+        """Whether any integer column is still free."""
+        return bool((self.integer & (self.lower < self.upper)).any())
+
     def objective(self, x: Floats) -> float:
         return float(self.offset + self.cost @ x + self.curvature @ (x - self.centre) ** 2)
 
-    def with_columns(self, scale: Floats, lower: Any, upper: Any, cost: Any = 0.0) -> Convex:
-        new = {"scale": scale, "lower": lower, "upper": upper, "cost": cost}
+    def with_columns(
+        self, scale: Floats, lower: Any, upper: Any, cost: Any = 0.0, *, integer: bool = False
+    ) -> Convex:
+        new = {"scale": scale, "lower": lower, "upper": upper, "cost": cost, "integer": integer}
         arrays: dict[str, Any] = {
             name: np.concatenate([getattr(self, name), np.broadcast_to(value, len(scale))])
             for name, value in (new | {"curvature": 0.0, "centre": 0.0}).items()
@@ -124,6 +132,21 @@ class Convex:
     def with_cones(self, cones: Cones) -> Convex:
         return attrs.evolve(self, cones=self.cones.joined(cones))
 
+    def without(self, gone: Bools) -> Convex:
+        """With the flagged columns at zero, and the rows and cones that hold any of them dropped."""
+        rows, cones = abs(self.matrix) @ gone > 0, self.cones
+        kept = np.add.reduceat(abs(cones.matrix) @ gone, cones.heads) == 0
+        within = np.flatnonzero(np.repeat(kept, cones.sizes))
+        return attrs.evolve(
+            self,
+            lower=np.where(gone, 0.0, self.lower),
+            upper=np.where(gone, 0.0, self.upper),
+            matrix=self.matrix[np.flatnonzero(~rows)],
+            row_lower=self.row_lower[~rows],
+            row_upper=self.row_upper[~rows],
+            cones=Cones(cones.matrix[within], cones.constant[within], cones.sizes[kept]),
+        )
+
     def pulled(self, columns: Ints, weight: Any, target: Floats) -> Convex:
         """With `Σ weight·(x - target)²` added, on columns that may repeat."""
         weight = np.broadcast_to(weight, len(columns))
@@ -138,7 +161,10 @@ class Convex:
 
 @attrs.frozen(eq=False)
 class Answer:
-    """`duals` are the objective's derivatives by each row's bound. `bound` is proved from below."""
+    """`duals` are the objective's derivatives by each row's bound. `bound` is proved from below.
+
+    At a `limit`, it may still hold the best values found.
+    """
 
     status: Literal["optimal", "infeasible", "unbounded", "limit", "failed"]
     values: Floats = attrs.Factory(lambda: np.zeros(0))
@@ -150,6 +176,9 @@ class Answer:
 class Solver(ABC):
     """A driver in the group `iescore.solvers`."""
 
+    #: Whether it takes integer columns.
+    branches: ClassVar[bool] = False
+
     @abstractmethod
-    def solve(self, problem: Convex, seconds: float) -> Answer:
-        """Solve within a time, which may be infinite."""
+    def solve(self, problem: Convex, seconds: float, gap: float = 0.0) -> Answer:
+        """Solve within a time, which may be infinite; with integers, to a relative gap."""

@@ -13,6 +13,10 @@ from iescore.errors import InputError, Mistake, Place
 DEFAULT_GAP = 1e-3
 
 
+def _silent(text: str, done: int | None = None, total: int | None = None) -> None:
+    pass
+
+
 @attrs.frozen(kw_only=True)
 class Options:
     """What every study takes. The clock of `time_limit` starts when this is made."""
@@ -22,7 +26,8 @@ class Options:
     relaxed: bool = False
     jobs: int | None = None
     solver: str | None = None
-    progress: Callable[[str], None] = attrs.field(default=lambda text: None, eq=False)
+    #: Told what is going on, and sometimes also how many steps of how many are done.
+    progress: Callable[..., None] = attrs.field(default=_silent, eq=False)
     started: float = attrs.field(factory=time.monotonic, eq=False)
 
     def __attrs_post_init__(self) -> None:
@@ -36,6 +41,10 @@ class Options:
                 Mistake(Place(flag), "is out of range", f"It must be at least {least}.")
                 for flag, least in broken
             )
+
+    def for_workers(self) -> Options:
+        """A copy that can be sent to another process."""
+        return attrs.evolve(self, progress=_silent)
 
     @property
     def elapsed(self) -> float:

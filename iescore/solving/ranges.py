@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from iescore.model.program import Floats, Ints, Matrix, Program
+from iescore.model.program import Bools, Floats, Ints, Matrix, Program, Resort
 
 _MOST_PASSES = 100
 _WORTHWHILE = 1e-3  # of a column's typical size
@@ -29,6 +29,32 @@ def implied_ranges(program: Program) -> tuple[Floats, Floats]:
         if not len(active):
             break
     return lower, upper
+
+
+def ranges_in_service(program: Program) -> tuple[Floats, Floats]:
+    """The range of each column while its member is in service, whatever else is out."""
+    columns, rows = program.columns, program.rows
+    either = np.fmin(columns.lower, columns.when_out), np.fmax(columns.upper, columns.when_out)
+    lower, upper = implied_ranges(program.bounded(*either).without_rows(rows.gated))
+    lower, upper = np.maximum(lower, columns.lower), np.minimum(upper, columns.upper)
+    # A member's own rows hold too, and its nodes are in service; but they bind only its own columns.
+    own = rows.gated & (rows.resort != Resort.FALL_SHORT) & ~_reaches_afar(program)
+    entries = program.matrix[np.flatnonzero(own)]
+    low, high = _one_pass(entries, rows.lower[own], rows.upper[own], lower, upper)
+    is_node = np.array([member.carrier is not None for member in program.members])[columns.member]
+    sound = ~is_node & (low <= high)
+    return np.where(sound, low, lower), np.where(sound, high, upper)
+
+
+def _reaches_afar(program: Program) -> Bools:
+    """Flags for the rows that hold another period's column, or another member's that is no node."""
+    entries, columns, rows = program.matrix.tocoo(), program.columns, program.rows
+    owner = columns.member[entries.col]
+    is_node = np.array([member.carrier is not None for member in program.members])
+    far = (columns.step[entries.col] != rows.step[entries.row]) | (
+        (owner != rows.member[entries.row]) & ~is_node[owner]
+    )
+    return np.bincount(entries.row, far, len(rows)) > 0
 
 
 def _one_pass(

@@ -9,36 +9,69 @@ import numpy as np
 from scipy import sparse
 
 from iescore.model.law import Argument, Cone
-from iescore.model.program import Floats, Ints, Program, Uses
+from iescore.model.program import Bools, Floats, Ints, Program, Uses
 from iescore.solving.convex import Cones, Convex
-from iescore.solving.ranges import implied_ranges
+from iescore.solving.ranges import implied_ranges, ranges_in_service
+from iescore.solving.settling import settled
 
 
 @attrs.frozen(eq=False)
 class Relaxation:
     """The problem starts with the program's columns and rows.
 
-    For each of its cones, `cones` holds the law's use that it is from.
+    `facets` holds the law's use that each further row is from, and `cones` that of each cone.
     """
 
     problem: Convex
+    facets: list[Uses]
     cones: list[Uses]
 
+    def idle_cones(self, damaged: Program) -> Bools:
+        return _idle(self.cones, damaged)
 
-def relax(
-    program: Program, laws: Iterable[Uses] | None = None, *, valid_for: Program | None = None
-) -> Relaxation:
-    """The program with the given laws, by default all, relaxed, and the others left out.
+    def under(self, problem: Convex, damaged: Program) -> Convex:
+        """`problem`, which extends this one, with the bounds of the same program under outages."""
+        columns, rows = damaged.columns, damaged.rows
+        lower, upper, row_lower, row_upper = (
+            b.copy() for b in (problem.lower, problem.upper, problem.row_lower, problem.row_upper)
+        )
+        lower[: len(columns)], upper[: len(columns)] = columns.lower, columns.upper
+        row_lower[: len(rows)], row_upper[: len(rows)] = rows.lower, rows.upper
+        row_lower[len(rows) + np.flatnonzero(_idle(self.facets, damaged))] = -np.inf
+        return attrs.evolve(
+            problem, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper
+        )
 
-    Hulls are drawn round the ranges that the program implies, or a looser one, `valid_for`.
+
+def _idle(parts: list[Uses], damaged: Program) -> Bools:
+    return np.concatenate([np.zeros(0, dtype=bool), *(~uses.among(damaged) for uses in parts)])
+
+
+def relax(program: Program, *, hulls: bool = True, valid_for: Program | None = None) -> Relaxation:
+    """The program with its laws relaxed; without `hulls`, the laws that have one are left out.
+
+    What the program implies, or a looser one (`valid_for`), fixes columns and narrows the hulls.
     """
-    chosen = [uses for uses in (program.laws if laws is None else laws) if len(uses)]
-    loosest = valid_for or program
+    loosest = settled(valid_for or program)
+    pinned = loosest.columns.lower == loosest.columns.upper
+    program = program.fixed(pinned, loosest.columns.lower[pinned])
+    laws = [uses for uses in loosest.laws if len(uses) and (hulls or not uses.law.has_hull)]
     ranges = loosest.columns.lower, loosest.columns.upper
-    if any(uses.law.has_hull for uses in chosen):
+    if any(uses.law.has_hull for uses in laws):
         ranges = implied_ranges(loosest)
-    problem, cones = Convex.linear_part(program), []
-    for uses in chosen:
+    return _relaxed(program, laws, ranges)
+
+
+def relax_for_any_outage(program: Program) -> Relaxation:
+    """A relaxation that stays one whatever goes out, so that only its bounds need change."""
+    return _relaxed(
+        program, [uses for uses in program.laws if len(uses)], ranges_in_service(program)
+    )
+
+
+def _relaxed(program: Program, laws: list[Uses], ranges: tuple[Floats, Floats]) -> Relaxation:
+    problem, facets, cones = Convex.linear_part(program), [], []
+    for uses in laws:
         first, count = problem.width, uses.law.auxiliaries * len(uses)
         scale = np.tile(problem.scale[uses.columns[0]], uses.law.auxiliaries)
         problem = problem.with_columns(scale, 0.0, 0.0)
@@ -53,10 +86,11 @@ def relax(
             problem.lower[used], problem.upper[used] = -np.inf, np.inf
             if len(cone.rows) == 1:
                 problem = problem.with_rows(part.matrix, -part.constant, np.inf)
+                facets.append(uses[picked])
             else:
                 problem = problem.with_cones(part)
                 cones.append(uses[picked])
-    return Relaxation(problem, cones)
+    return Relaxation(problem, facets, cones)
 
 
 def _arguments(

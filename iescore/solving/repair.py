@@ -10,6 +10,7 @@ from iescore.model.program import Floats, Ints, Program, Uses
 from iescore.solving.convex import Answer, Convex
 from iescore.solving.physics import EXACT, law_residuals, law_sizes
 from iescore.solving.relaxation import relax
+from iescore.solving.settling import settled
 
 # Penalties and weights are multiples of the dearest column's typical cost.
 _FIRST_PENALTY = 1.0
@@ -31,8 +32,8 @@ class Repair:
     """The convex problem of each round, and the penalties, which grow from round to round."""
 
     def __init__(self, program: Program) -> None:
-        kept = [uses for uses in program.laws if not uses.law.has_hull]
-        self._base = relax(program, kept).problem
+        program = settled(program)
+        self._base = relax(program, hulls=False).problem
         self._scale = program.columns.scale
         money = worth(program)
         laws = [uses for uses in program.laws if len(uses) and not uses.law.convex]

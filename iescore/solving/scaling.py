@@ -25,46 +25,66 @@ def _typical(costs: Floats) -> float:
 
 
 class Scaled:
-    """`problem` is the scaled one, and `restore` takes its answer back to the original."""
+    """`problem` is the scaled one, and `restore` takes its answer back to the original.
 
-    def __init__(self, original: Convex) -> None:
-        self._original = original
-        self._free = free = np.flatnonzero(original.lower < original.upper)
+    Unless it may `reduce` it, every column and row stays, so that their bounds can change later.
+    """
+
+    def __init__(self, original: Convex, *, reduce: bool = True) -> None:
+        self._original, self._reduce = original, reduce
+        moves = (original.lower < original.upper) | (not reduce)
+        self._free = free = np.flatnonzero(moves)
         # Free columns are measured from their centre: a strong pull then adds no large constant.
-        self._origin = origin = np.where(
-            original.lower < original.upper, original.centre, original.lower
-        )
+        self._origin = np.where(moves, original.centre, original.lower)
         self._scale = scale = original.scale[free]
-        matrix, lower, upper = self._rows()
+        matrix = self._rows()
         cost, curvature = original.cost[free] * scale, original.curvature[free] * scale**2
-        self._money = _typical(np.abs(cost)) or _typical(curvature) or 1.0
-        self._offset = original.objective(origin)
+        #: What one unit of the scaled objective is worth.
+        self.money = _typical(np.abs(cost)) or _typical(curvature) or 1.0
+        lower, upper, row_lower, row_upper = self.bounds(original)
         self.problem = Convex(
-            cost=cost / self._money,
-            curvature=curvature / self._money,
+            cost=cost / self.money,
+            curvature=curvature / self.money,
             centre=np.zeros(len(free)),
-            lower=(original.lower - origin)[free] / scale,
-            upper=(original.upper - origin)[free] / scale,
+            offset=original.objective(self._origin) / self.money,
+            lower=lower,
+            upper=upper,
             scale=np.ones(len(free)),
+            integer=original.integer[free],
             matrix=matrix,
-            row_lower=lower,
-            row_upper=upper,
+            row_lower=row_lower,
+            row_upper=row_upper,
             cones=self._cones(),
         )
 
-    def _rows(self) -> tuple[Matrix, Floats, Floats]:
+    def bounds(self, problem: Convex) -> list[Floats]:
+        """The bounds of the columns, then of the rows, of a problem like the original, scaled."""
+        columns = [
+            (b - self._origin)[self._free] / self._scale for b in (problem.lower, problem.upper)
+        ]
+        rows = [
+            (b - self._shift)[self._kept] / self._sizes
+            for b in (problem.row_lower, problem.row_upper)
+        ]
+        return columns + rows
+
+    def forms(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Linear forms of the original columns, as weights on the scaled ones and constants."""
+        return weights[:, self._free] * self._scale, weights @ self._origin
+
+    def _rows(self) -> Matrix:
         original = self._original
-        shift = original.matrix @ self._origin
-        lower, upper = original.row_lower - shift, original.row_upper - shift
+        self._shift = original.matrix @ self._origin
+        lower, upper = original.row_lower - self._shift, original.row_upper - self._shift
         matrix = original.matrix[:, self._free]
         sizes = row_sizes(matrix, self._scale)
-        noise = _TOLERANCE * row_sizes(original.matrix, np.abs(self._origin))
+        noise = _HAIR * row_sizes(original.matrix, np.maximum(np.abs(self._origin), original.scale))
         broken = (sizes == 0) & ((lower > noise) | (upper < -noise))
         self._infeasible = bool(broken.any() or (original.lower > original.upper).any())
-        self._kept = np.flatnonzero((sizes > 0) & (np.isfinite(lower) | np.isfinite(upper)))
-        self._sizes = sizes = sizes[self._kept]
-        matrix = _rescaled(matrix[self._kept], sizes, self._scale)
-        return matrix, lower[self._kept] / sizes, upper[self._kept] / sizes
+        binding = (sizes > 0) & (np.isfinite(lower) | np.isfinite(upper))
+        self._kept = np.flatnonzero(binding | (not self._reduce))
+        self._sizes = np.where(sizes > 0, sizes, 1.0)[self._kept]
+        return _rescaled(matrix[self._kept], self._sizes, self._scale)
 
     def _cones(self) -> Cones:
         cones = self._original.cones
@@ -79,25 +99,32 @@ class Scaled:
     @property
     def foregone(self) -> Answer | None:
         """The answer, if it takes no solver to find it."""
+        cones = self.problem.cones
         if self._infeasible:
             return Answer("infeasible")
         if self.problem.width:
             return None
+        norms = np.sqrt(np.add.reduceat(cones.constant**2, cones.heads) / 2)
+        if (cones.constant[cones.heads] < norms - _HAIR).any():
+            return Answer("infeasible")
         return self.restore(Answer("optimal", bound=0.0, cone_duals=0 * self._cone_sizes))
 
-    def restore(self, answer: Answer) -> Answer:
-        if answer.status != "optimal":
-            return Answer(answer.status)
-        values, duals = self._origin.copy(), np.zeros(len(self._original.row_lower))
+    def restore(self, answer: Answer, within: Convex | None = None) -> Answer:
+        """`within` has the bounds that it was solved under, if not the original's."""
+        original, bound = (
+            within or self._original,
+            (answer.bound + self.problem.offset) * self.money,
+        )
+        if answer.status != "optimal" and not len(answer.values):
+            return Answer(answer.status, bound=bound)
+        values, duals = self._origin.copy(), np.zeros(len(original.row_lower))
         values[self._free] += answer.values * self._scale
         # An interior point stops a hair inside a bound; users should read 0, not 3e-10.
-        for bound in (self._original.lower, self._original.upper):
-            values = np.where(np.abs(values - bound) < _HAIR * self._original.scale, bound, values)
-        duals[self._kept] = answer.duals * self._money / self._sizes
-        return attrs.evolve(
-            answer,
-            values=np.clip(values, self._original.lower, self._original.upper),
-            duals=duals,
-            bound=answer.bound * self._money + self._offset,
-            cone_duals=answer.cone_duals * self._money / self._cone_sizes,
+        for end in (original.lower, original.upper):
+            values = np.where(np.abs(values - end) < _HAIR * original.scale, end, values)
+        if len(answer.duals):
+            duals[self._kept] = answer.duals * self.money / self._sizes
+        cone_duals = answer.cone_duals * self.money / self._cone_sizes[: len(answer.cone_duals)]
+        return Answer(
+            answer.status, np.clip(values, original.lower, original.upper), duals, bound, cone_duals
         )

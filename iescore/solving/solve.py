@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from typing import Literal
+import math
+from typing import Any, Literal
 
 import attrs
+import numpy as np
 
 from iescore.errors import InputError
 from iescore.model.program import Floats, Program
 from iescore.registry import Registry
 from iescore.solving.convex import Answer, Convex, Solver
+from iescore.solving.integers import with_sums, without_choice
 from iescore.solving.options import Options
 from iescore.solving.physics import EXACT, Physics, check
 from iescore.solving.relaxation import relax
 from iescore.solving.repair import Repair, worth
+from iescore.solving.settling import settled
 
 Status = Literal["optimal", "feasible", "relaxed", "limit", "infeasible"]
 
+_MOST_CHOICES = 20
+_SEARCH_SHARE = 0.9  # of the gap asked for; the rest is for repair
 _MOST_ROUNDS = 80
 _PATIENCE = 4  # rounds at the highest penalty before repair gives up
 _SETTLED = 1e-2  # of the gap asked for: a round that gains less is the last
@@ -70,15 +76,23 @@ class Solvers:
         if options.solver is not None:
             self._named(options.solver)
 
-    def solve(self, problem: Convex) -> Answer:
+    def solve(self, problem: Convex, gap: float | None = None) -> Answer:
         if self.options.remaining <= 0:
             return Answer("limit")
         order = ["highs", "clarabel"] if problem.is_linear else ["clarabel", "highs"]
-        for name in [self.options.solver] if self.options.solver else order:
-            answer = self._named(name).solve(problem, self.options.remaining)
+        order = [self.options.solver] if self.options.solver else order
+        if problem.has_choices:
+            order = [name for name in order if self._named(name).branches] or ["highs"]
+        for name in order:
+            answer = self._named(name).solve(
+                problem, self.options.remaining, self.options.gap if gap is None else gap
+            )
             if answer.status != "failed":
                 break
         return answer
+
+    def with_options(self, **changes: Any) -> Solvers:
+        return Solvers(self._registry, attrs.evolve(self.options, **changes))
 
     def _named(self, name: str) -> Solver:
         if name not in self._live:
@@ -89,12 +103,12 @@ class Solvers:
 def solve(program: Program, solvers: Solvers) -> Solution:
     options = solvers.options
     options.progress("Solving the relaxation")
-    answer = solvers.solve(relax(program).problem)
-    if answer.status == "unbounded":
-        mend = "Look for a negative cost on something without a finite limit."
-        raise InputError.at("the case", "its cost has no lower limit", mend)
+    problem = relax(program).problem
+    if problem.has_choices:
+        return _with_integers(program, with_sums(problem, program), solvers)
+    answer = solvers.solve(problem)
     if answer.status != "optimal":
-        return Solution("infeasible" if answer.status == "infeasible" else "limit")
+        return _unanswered(answer)
     relaxed = Point.of(program, answer)
     if options.relaxed:
         return Solution("relaxed", relaxed, min(answer.bound, relaxed.cost))
@@ -112,10 +126,52 @@ def solve(program: Program, solvers: Solvers) -> Solution:
     )
 
 
+def _unanswered(answer: Answer) -> Solution:
+    if answer.status == "unbounded":
+        mend = "Look for a negative cost on something without a finite limit."
+        raise InputError.at("the case", "its cost has no lower limit", mend)
+    bound = answer.bound if math.isfinite(answer.bound) else None
+    return (
+        Solution("infeasible") if answer.status == "infeasible" else Solution("limit", bound=bound)
+    )
+
+
+def _with_integers(program: Program, problem: Convex, solvers: Solvers) -> Solution:
+    """Choose the integers in the relaxation, then repair with them fixed.
+
+    If the physics cannot be met so, that choice is ruled out and the next best is tried.
+    """
+    options, whole = solvers.options, np.flatnonzero(program.columns.integer)
+    # What has been found is finished even past the time limit, or there would be nothing to show.
+    patient = solvers.with_options(time_limit=None)
+    bound, fallback = None, None
+    for _ in range(_MOST_CHOICES):
+        options.progress("Searching among the integer choices")
+        answer = solvers.solve(problem, _SEARCH_SHARE * options.gap)
+        if not len(answer.values):
+            break
+        bound = answer.bound if bound is None else bound
+        choice = np.round(answer.values[whole])
+        found = solve(program.fixed(whole, choice), patient)
+        if found.point is not None and found.status != "relaxed":
+            solution = Solution.judged(program, found.point, bound, options)
+            cut_short = answer.status == "limit" and solution.status != "optimal"
+            return attrs.evolve(solution, status="limit") if cut_short else solution
+        fallback = fallback or found.point
+        if options.relaxed or (problem.upper[whole] - problem.lower[whole] > 1).any():
+            break
+        problem = without_choice(problem, whole, choice)
+    if fallback is None or bound is None:
+        return _unanswered(answer)
+    return Solution(
+        "limit" if answer.status == "limit" else "relaxed", fallback, min(bound, fallback.cost)
+    )
+
+
 def _repaired(program: Program, start: Point, bound: float, solvers: Solvers) -> Point | None:
     """The best point found that obeys the laws."""
     # A hull is drawn from ranges that assume the balances, so its duals are not true prices.
-    hulls = any(len(u) and u.law.has_hull for u in program.laws)
+    hulls = any(len(u) and u.law.has_hull for u in settled(program).laws)
     if start.physics.residual <= EXACT / 10 and not hulls:
         return start
     repair, point, best, stuck = Repair(program), start, None, 0
@@ -130,8 +186,8 @@ def _repaired(program: Program, start: Point, bound: float, solvers: Solvers) ->
         if point.physics.exact:
             if best is None or point.cost <= best.cost + enough * abs(best.cost):
                 best = point
-            settled = min(relative_gap(point.cost, other) for other in (bound, last.cost)) <= enough
-            if settled and not _sharpening(last.physics, point.physics):
+            still = min(relative_gap(point.cost, other) for other in (bound, last.cost)) <= enough
+            if still and not _sharpening(last.physics, point.physics):
                 break
         stuck = stuck + 1 if repair.exhausted else 0
         if stuck > _PATIENCE:

@@ -13,8 +13,8 @@ def energy_content(case: ies.Case, node: str) -> float:
     return case.carrier_of(node).energy_content or 1.0
 
 
-def unconvertible(case: ies.Case, device: ies.Component, column: str) -> Iterable[ies.Fault]:
-    carriers = {case.carrier_of(node) for node in device.nodes}
+def unconvertible(case: ies.Case, nodes: Iterable[str], column: str) -> Iterable[ies.Fault]:
+    carriers = {case.carrier_of(node) for node in nodes}
     for carrier in carriers:
         if carrier.energy_content is None and len(carriers) > 1:
             mend = f"Give heating_value under [{carrier.name}] in case.toml."
@@ -59,4 +59,4 @@ class Converter(Supplier):
             yield ies.Fault("output2", "needs a value, as efficiency2 has one", "Name the node.")
         if self.output2 is not None and not self.efficiency2:
             yield ies.Fault("efficiency2", "needs a value, as output2 has one", "Give it.")
-        yield from unconvertible(case, self, "efficiency")
+        yield from unconvertible(case, self.nodes, "efficiency")

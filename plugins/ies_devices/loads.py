@@ -1,5 +1,7 @@
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import attrs
 
 import iescore as ies
@@ -25,28 +27,56 @@ class Load(ies.Component):
         least=0,
     )
     deviation: float = ies.column("Its forecast error, as a fraction.", 0.0, least=0)
+    demand_min: float | None = ies.column(
+        "It is served in full by anything from this to `demand_max`; by default `demand`.",
+        None,
+        unit="flow",
+        least=0,
+        at_most="demand",
+    )
+    demand_max: float | None = ies.column(
+        "The most that it can take; by default `demand`.", None, unit="flow", above=0
+    )
 
     def build(self, block: ies.Block) -> None:
         level = block.profile(self.profile)
-        cut = self._cut(block, level)
-        # In units of the demand, or of the reactive demand where there is no other.
+        # All is counted in units of the demand, or of the reactive demand where there is no other.
         size = abs(self.demand) or abs(self.reactive) or 1.0
-        served, lost = level * block.in_service - cut / size, level * block.out + cut / size
-        block.report("demand", self.demand * level)
+        least = 1.0 if self.demand_min is None else self.demand_min / size
+        most = 1.0 if self.demand_max is None else self.demand_max / size
+        more = 0.0
+        if most > least:
+            room = size * (most - least) * level
+            more = block.variable("more", 0, room, limits=("", "demand_max"), hidden=True) / size
+        cut = self._cut(block, least * size * level) / size
+        served = least * level * block.in_service + more - cut
+        block.report("demand", self.demand * (least * level + more))
         block.report("served", self.demand * served)
         block.inject(self.node, -self.demand * served)
-        block.shed(self.node, max(self.demand, 0) * lost, self.shed_cost or 0.0)
+        block.shed(
+            self.node,
+            max(self.demand, 0) * (least * level * block.out + cut),
+            self.shed_cost or 0.0,
+        )
         if block.has_balance(self.node, REACTIVE):
             block.inject(self.node, -self.reactive * served, REACTIVE)
             block.report(REACTIVE, self.reactive * served)
 
-    def _cut(self, block: ies.Block, level: float) -> float:
+    def _cut(self, block: ies.Block, most: float) -> float:
         """How much of it is cut off while it is in service."""
-        size = abs(self.demand) or abs(self.reactive)
         if self.demand > 0 and self.shed_cost is None:
-            block.firm("demand")
+            block.firm("demand" if self.demand_min is None else "demand_min")
             return 0.0
-        cut: float = block.variable("cut", 0, size * level, limits=("", ""), hidden=True)
+        cut: float = block.variable("cut", 0, most, limits=("", ""), hidden=True)
         if self.demand <= 0:  # no load is lost by cutting it, so only a last resort may
             block.constrain("demand", cut <= 0, resort=ies.Resort.FALL_SHORT)
         return cut
+
+    def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
+        if self.demand_max is not None and self.demand_max < self.demand:
+            problem = f"demand {self.demand:g} is above demand_max {self.demand_max:g}"
+            yield ies.Fault("demand_max", problem, "Lower one or raise the other.")
+        if self.demand <= 0 and (self.demand_min, self.demand_max) != (None, None):
+            yield ies.Fault(
+                "demand", "must be above 0 in a load with a range", "Give its usual demand."
+            )

@@ -1,7 +1,7 @@
 import iescore as ies
-from ies_devices import Converter, Load, PlainNode, Source, Storage
+from ies_devices import Converter, ExtractionChp, Generator, Load, PlainNode, Source, Storage
 
 
 @ies.hookimpl
 def ies_devices() -> list[type[ies.Component]]:
-    return [PlainNode, Load, Source, Storage, Converter]
+    return [PlainNode, Load, Source, Storage, Converter, ExtractionChp, Generator]

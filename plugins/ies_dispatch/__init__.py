@@ -1,6 +1,5 @@
-"""How to run a system, whole or damaged, at least cost."""
+"""How to run a system at least cost: through a failure, and for the day ahead."""
 
-from ies_dispatch.settings import DispatchSettings
-from ies_dispatch.study import dispatch
+import lazy_loader
 
-__all__ = ["DispatchSettings", "dispatch"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

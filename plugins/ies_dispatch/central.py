@@ -27,7 +27,9 @@ class _Planner(ies.Planner):
         self._solvers.options.progress("Building the model")
         model = ies.assemble(case, situation.periods, self._past)
         struck = ies.struck_by(model.program, situation.expected_failures(case))
-        operation = ies.operate(model.program, struck, self._solvers, pressed=bool(keep))
+        operation = ies.operate(
+            model.program.committed(), struck, self._solvers, pressed=bool(keep)
+        )
         if keep and operation.solution.point is not None:
             self._past = model.past_after(operation.solution.point.values, keep)
         result = ies.result_of(model, operation, keep)

@@ -1,11 +1,13 @@
-"""`ies dispatch`."""
+"""`ies dispatch` and `ies schedule`."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import typer
+from rich.console import RenderableType
 
 import iescore as ies
-from ies_dispatch import study
+import ies_dispatch
 
 
 @ies.study_command()
@@ -43,7 +45,7 @@ def dispatch(
     neither the whole horizon.
     """
     urls = dict(text.partition("=")[::2] for text in remote or ())
-    return study.dispatch(
+    return ies_dispatch.dispatch(
         case,
         event=event,
         outage=outage,
@@ -53,3 +55,35 @@ def dispatch(
         remote=urls,
         **options,
     )
+
+
+_MOST_UNITS = 6
+_WIDEST = 48
+
+
+def _commitments(result: ies.Result) -> Iterator[RenderableType]:
+    """The units that start or stop, as a strip over the periods."""
+    strips: dict[str, str] = {}
+    for table in (table for table in result.columns.values() if "on" in table):
+        for id, on in zip(table["id"], table["on"], strict=True):
+            strips[id] = strips.get(id, "") + ("#" if on > 0.5 else ".")
+    mixed = [(id, strip[:_WIDEST]) for id, strip in strips.items() if len(set(strip)) > 1]
+    counts = [sum(set(strip) == {mark} for strip in strips.values()) for mark in "#."]
+    if strips:
+        more = f", {len(mixed) - _MOST_UNITS} more switch" if len(mixed) > _MOST_UNITS else ""
+        header = ["Units", "{} always on, {} always off".format(*counts) + more]
+        yield ies.terminal.table(header, mixed[:_MOST_UNITS])
+
+
+HubsOption = Annotated[
+    str,
+    typer.Option(
+        metavar="fixed|regions|full", help="Hubs keep their inputs, offer regions, or show all."
+    ),
+]
+
+
+@ies.study_command(_commitments)
+def schedule(case: ies.Case, hubs: HubsOption = "full", **options: Any) -> ies.Result:
+    """Which units do we commit for tomorrow?"""
+    return ies_dispatch.schedule(case, hubs=hubs, **options)

@@ -15,3 +15,14 @@ class DispatchSettings(ies.Settings):
         unit="periods",
         least=0,
     )
+
+
+@attrs.frozen(kw_only=True)
+class ScheduleSettings(ies.Settings):
+    """Settings of the `schedule` study."""
+
+    name = "schedule"
+
+    reserve: float = ies.column(
+        "The least spinning reserve in each period.", 0.0, unit="MW", least=0
+    )

@@ -54,7 +54,7 @@ def _line(line: Line, block: ies.Block, *, lossy: bool) -> None:
         block.constrain("reactive flow", q_from == q - charging * seen)
         q_to = q_to - charging * _seen(block, "charging at the to-end", u_to)
     if rating < math.inf:
-        block.law("rating", ies.Disc(), p, q_from, parameters=[rating])
+        block.law(ies.RATING, ies.Disc(), p, q_from, parameters=[rating])
     for end, node, active, reactive in (
         ("from", line.from_node, p, q_from),
         ("to", line.to_node, r * current - p, q_to),

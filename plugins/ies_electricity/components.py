@@ -49,6 +49,7 @@ class Electricity(ies.Carrier):
 
     name = "electricity"
     kinds = (Bus, Line)
+    spills = True
 
     base_mva: float | None = ies.column(
         "The base of per-unit impedances.", None, unit="MVA", above=0

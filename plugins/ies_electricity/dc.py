@@ -20,7 +20,7 @@ def _bus(bus: Bus, block: ies.Block) -> None:
 def _line(line: Line, block: ies.Block) -> None:
     base, rating = block.case.section(Electricity).base, line.rating or math.inf
     flow = block.variable(
-        "p_from", -rating, rating, limits=("rating", "rating"), scale=min(rating, base)
+        "p_from", -rating, rating, limits=(ies.RATING, ies.RATING), scale=min(rating, base)
     )
     across = block.at(line.from_node, "angle") - block.at(line.to_node, "angle")
     block.constrain(

@@ -6,3 +6,4 @@ _CASES = Path(__file__).parent / "cases"
 
 district33 = _CASES / "district33"
 district61 = _CASES / "district61"
+rts24 = _CASES / "rts24"

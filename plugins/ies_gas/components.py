@@ -66,6 +66,7 @@ class Compressor(ies.Branch):
     """Raises the pressure from suction to discharge, burning some of the gas."""
 
     table = "compressors"
+    exposed = False
 
     from_node: str = ies.column("Its suction side.", node=GasNode)
     to_node: str = ies.column("Its discharge side.", node=GasNode)
@@ -77,6 +78,27 @@ class Compressor(ies.Branch):
     fuel_fraction: float = ies.column(
         "The share of the suction flow that it burns.", 0.0, least=0, most=1
     )
+    k1: float | None = ies.column(
+        "With a power law: power = flow·(k1·ratio^alpha - k2).", None, above=0
+    )
+    k2: float | None = ies.column("Of the power law.", None)
+    alpha: float | None = ies.column("Of the power law.", None, above=0)
+    power_min: float = ies.column("Least power.", 0.0, least=0, at_most="power_max")
+    power_max: float | None = ies.column("Most power.", None, least=0, infinite=True)
+    fuel_fixed: float = ies.column(
+        "Gas burnt at suction while it is in service.", 0.0, unit="flow", least=0
+    )
+    fuel: float = ies.column("Gas burnt for each unit of power.", 0.0, unit="flow", least=0)
+    fuel_quadratic: float = ies.column(
+        "Gas burnt for each unit of power squared.", 0.0, unit="flow", least=0
+    )
+
+    def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
+        law = {"k1": self.k1, "k2": self.k2, "alpha": self.alpha}
+        rest = (self.power_min, self.power_max, self.fuel_fixed, self.fuel, self.fuel_quadratic)
+        if any(rest) or any(value is not None for value in law.values()):
+            for name in (name for name, value in law.items() if value is None):
+                yield ies.Fault(name, "needs a value", "The power law takes k1, k2 and alpha.")
 
 
 @attrs.frozen(kw_only=True)

@@ -7,16 +7,11 @@ from typing import Any
 
 import iescore as ies
 from ies_gas.components import Compressor, GasNode, GasPipe
-
-SQUARED = "squared pressure"
+from ies_gas.compressors import SQUARED, build_compressor
 
 
 def _root(squared: Any) -> Any:
     return squared**0.5
-
-
-def _ratio(suction: Any, discharge: Any) -> Any:
-    return (discharge / suction) ** 0.5
 
 
 def _node(node: GasNode, block: ies.Block) -> None:
@@ -45,21 +40,8 @@ def _pipe(pipe: GasPipe, block: ies.Block) -> None:
     block.inject(pipe.to_node, flow)
 
 
-def _compressor(unit: Compressor, block: ies.Block) -> None:
-    most = math.inf if unit.flow_max is None else unit.flow_max
-    flow = block.variable("flow", 0, most, limits=("", "flow_max"))
-    suction, discharge = block.at(unit.from_node, SQUARED), block.at(unit.to_node, SQUARED)
-    block.constrain("ratio_max", discharge <= unit.ratio_max**2 * suction, resort=ies.Resort.SHUT)
-    if unit.ratio_min:
-        block.constrain(
-            "ratio_min", discharge >= unit.ratio_min**2 * suction, resort=ies.Resort.SHUT
-        )
-    block.inject(unit.from_node, -flow)
-    block.inject(unit.to_node, (1 - unit.fuel_fraction) * flow)
-    block.report("fuel", unit.fuel_fraction * flow)
-    block.report("ratio", suction, discharge, through=_ratio)
-
-
 STEADY = ies.NetworkModel(
-    carrier="gas", name="steady", builders={GasNode: _node, GasPipe: _pipe, Compressor: _compressor}
+    carrier="gas",
+    name="steady",
+    builders={GasNode: _node, GasPipe: _pipe, Compressor: build_compressor},
 )

@@ -30,6 +30,14 @@ class HeatNode(ies.Node):
         "variable_flow", "Least return pressure.", "pressure", at_most="return_pressure_max"
     )
     return_pressure_max: float | None = _for("variable_flow", "Most return pressure.", "pressure")
+    supply_temp_min: float | None = _for(
+        "variable_temperature", "Least supply temperature.", "°C", at_most="supply_temp_max"
+    )
+    supply_temp_max: float | None = _for("variable_temperature", "Most supply temperature.", "°C")
+    return_temp_min: float | None = _for(
+        "variable_temperature", "Least return temperature.", "°C", at_most="return_temp_max"
+    )
+    return_temp_max: float | None = _for("variable_temperature", "Most return temperature.", "°C")
 
     def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
         supply, back = self.supply_temp, self.return_temp
@@ -52,6 +60,13 @@ class HeatPipe(ies.Branch):
     flow_max: float | None = _for(
         "variable_flow", "Most mass flow, either way.", "kg/s", least=0, infinite=True
     )
+    mass_flow: float | None = _for(
+        "variable_temperature", "Fixed supply flow; negative if backwards.", "kg/s"
+    )
+    length_m: float | None = _for("variable_temperature", "Its length.", "m", least=0)
+    loss_w_per_m_k: float | None = _for(
+        "variable_temperature", "Its heat loss.", "W/(m K)", least=0
+    )
 
 
 @attrs.frozen(kw_only=True)
@@ -64,3 +79,9 @@ class Heat(ies.Carrier):
     model: str = ies.column("The physics of its network.", "variable_flow")
     pressure_unit: str = ies.column("A label, such as bar or psia.", "")
     specific_heat: float = ies.column("Of the water.", 4.182, unit="kJ/(kg K)", above=0)
+    ambient_temp: float | None = _for("variable_temperature", "Round the pipes.", "°C")
+
+    def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
+        lossy = any(pipe.length_m and pipe.loss_w_per_m_k for pipe in case.of(HeatPipe))
+        if self.model == "variable_temperature" and lossy and self.ambient_temp is None:
+            yield ies.Fault("ambient_temp", "needs a value", "The pipes lose their heat to it.")

@@ -1,6 +1,7 @@
 import iescore as ies
 from ies_heat.components import Heat
 from ies_heat.variable_flow import VARIABLE_FLOW
+from ies_heat.variable_temperature import VARIABLE_TEMPERATURE
 
 
 @ies.hookimpl
@@ -10,4 +11,4 @@ def ies_carriers() -> list[type[ies.Carrier]]:
 
 @ies.hookimpl
 def ies_networks() -> list[ies.NetworkModel]:
-    return [VARIABLE_FLOW]
+    return [VARIABLE_FLOW, VARIABLE_TEMPERATURE]

@@ -75,6 +75,7 @@ class Border(ies.Component):
         buying = block.case.get(self.node, ies.Node).stands_in
         # The seller's range is padded: if it could bind, the node's price would not be unique.
         pad = math.inf if buying or self.kind == "variable" else self.size / 4
+        pad = 0 if self.lower == self.upper else pad
         volume = block.variable(VOLUME, self.lower - pad, self.upper + pad, scale=self.level)
         if self.kind == "variable":
             block.constrain("agreement", volume == block.at(self.node, self.quantity))

@@ -73,7 +73,7 @@ class Market:
         parties = np.array([[b.buyer for b in self.borders], self.sellers], dtype=object).reshape(
             2, -1
         )
-        self._places = {p.name: np.nonzero(p.name == parties.T)[::-1] for p in participants}
+        self._places = {p.name: np.nonzero(np.equal(parties.T, p.name))[::-1] for p in participants}
 
     def place(self, participant: Participant) -> tuple[ies.Ints, ies.Ints]:
         """A participant's side (0 buys, 1 sells) and row, for each of its borders."""

@@ -95,6 +95,7 @@ class Operator(Participant):
     def _assemble(self, situation: ies.Situation) -> None:
         self._situation = situation
         self._model = ies.assemble(situation.expected_case(self.case), situation.periods, self.past)
+        self._model = attrs.evolve(self._model, program=self._model.program.committed())
         columns = [self._model.program.find(border.id, VOLUME) for border in self._borders]
         self._columns = np.array(columns, dtype=int).reshape(-1, len(situation.periods))
 

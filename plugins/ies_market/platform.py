@@ -38,7 +38,7 @@ class Platform(ies.Planner):
         else:
             self._platform, parts = split(case)
             # The time limit ends the rounds, not an operator's solve: a final plan is still owed.
-            patient = attrs.evolve(options, time_limit=None, progress=lambda line: None)
+            patient = attrs.evolve(options.for_workers(), time_limit=None)
             self._participants = [Operator(name, part, patient) for name, part in parts.items()]
         # Threads will do: solvers and sockets release Python's lock, and Pyomo is done by then.
         cores = len(self._participants) if self.remote else os.cpu_count()
@@ -98,7 +98,9 @@ class Platform(ies.Planner):
             return np.asarray(Admm().clear(negotiation).prices.mean(axis=1, keepdims=True))
         model = ies.assemble(self._case)
         solvers = ies.Solvers(self._case.registry, self._options)
-        result = ies.result_of(model, ies.operate(model.program, model.program.flags(), solvers))
+        result = ies.result_of(
+            model, ies.operate(model.program.committed(), model.program.flags(), solvers)
+        )
         if result.objective is None:
             problem = "is needed, since the normal day has no answer to take prices from"
             raise ies.InputError.at("[market] prices", problem, "Give a price for each carrier.")

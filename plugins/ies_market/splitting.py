@@ -37,11 +37,16 @@ def _borders(model: ies.Model) -> Iterator[Border]:
     found: dict[tuple[str, str, Literal["port", "variable", "constant"], str], list[Any]] = {}
     least, most = (ends.reshape(-1, steps) for ends in program.port_ranges())
     sizes = (abs(program.port_matrix).multiply(program.columns.scale)).max(axis=1).toarray()
+    branches = [i for i, member in enumerate(program.members) if member.is_branch]
+    # What a branch puts into a side balance may be a constant, such as a fixed mass flow.
+    fixed = set(program.ports.name[np.isin(program.ports.member, branches)]) - {ies.FLOW}
     for port in range(0, len(program.ports), steps):
         member, node = (
             program.members[i[port]] for i in (program.ports.member, program.ports.node)
         )
-        low, high = min(-most[port // steps].max(), 0), max(-least[port // steps].min(), 0)
+        low, high = -most[port // steps].max(), -least[port // steps].min()
+        if low != high or program.ports.name[port] not in fixed:
+            low, high = min(low, 0), max(high, 0)
         entry = member.id, low, high, sizes.ravel()[port : port + steps].max()
         found.setdefault((node.id, member.operator, "port", program.ports.name[port]), []).append(
             entry
@@ -56,7 +61,7 @@ def _borders(model: ies.Model) -> Iterator[Border]:
             continue
         ids, *figures = zip(*entries, strict=True)
         lower, upper, size = (float(sum(f) if kind == "port" else f[0]) for f in figures)
-        exact = kind == "constant"
+        exact = lower == upper
         yield Border(
             id=f"{'+'.join(ids)}@{at}:{quantity}",
             node=at,

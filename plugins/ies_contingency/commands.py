@@ -1,0 +1,63 @@
+"""`ies screen`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import RenderableType
+
+import ies_contingency
+import iescore as ies
+
+_MOST_SETS = 10
+
+ScheduleOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="The generators.csv of a schedule; by default one is made."),
+]
+HubsOption = Annotated[
+    str,
+    typer.Option(
+        metavar="fixed|regions|full", help="Hubs keep their inputs, offer regions, or show all."
+    ),
+]
+_K = typer.Option(metavar="BUDGET", help="How many may fail: 2, or electricity=2,gas=1.")
+
+
+def _row(entry: dict[str, Any]) -> list[str]:
+    outages = ies.listed(entry["outages"], 3)
+    if entry["cost"] is None:
+        return [outages, "no response", "", "", entry["cause"][-1] if entry.get("cause") else ""]
+    remarks = ["islands"] * entry["islands"] + ["last resort"] * ("last_resorts" in entry)
+    remarks += [f"overloads {ies.listed(entry['overloaded'], 2)}"] * bool(entry["overloaded"])
+    return [
+        outages,
+        *(f"{entry[key]:,.2f}" for key in ("cost", "shed_cost", "overload")),
+        "; ".join(remarks),
+    ]
+
+
+def _ranking(result: ies.Result) -> Iterator[RenderableType]:
+    if entries := result.details.get("contingencies"):
+        totals = result.violations
+        line = f"{totals.insecure} of {totals.sets} sets overload a line"
+        if totals.insecure:
+            line += f": {totals.overload:,.2f} MWh in all, on {totals.lines} lines, by up to {totals.worst:,.2f} MW"
+        yield ies.terminal.text(line + ".")
+        numeric = ["cost", "of it, shed", "overload"]
+        yield ies.terminal.table(
+            ["Worst outages", *numeric, ""], map(_row, entries[:_MOST_SETS]), numeric
+        )
+
+
+@ies.study_command(_ranking, objective="Worst")
+def screen(
+    case: ies.Case,
+    k: Annotated[str, _K] = "1",
+    schedule: ScheduleOption = None,
+    hubs: HubsOption = "full",
+    **options: Any,
+) -> ies.Result:
+    """What does each outage do, and what can correction undo?"""
+    return ies_contingency.screen(case, k=k, schedule=schedule, hubs=hubs, **options)

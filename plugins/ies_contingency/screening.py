@@ -1,0 +1,201 @@
+"""The `screen` study."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+import networkx as nx
+import numpy as np
+
+import iescore as ies
+from ies_contingency.budget import Budget, BudgetLike
+from ies_contingency.plan import NoPlanError, ScheduleLike, planned_values
+from ies_contingency.response import Response
+from ies_contingency.sweep import Outcome, branches_of, sweep
+from ies_dispatch import Day
+
+_OVERLOADED = 1e-4
+_MOST_SETS = 10**7
+
+
+def screen(
+    case: ies.CaseLike,
+    *,
+    k: BudgetLike = 1,
+    schedule: ScheduleLike | None = None,
+    hubs: str = "full",
+    set: Mapping[str, Any] | Iterable[str] = (),
+    **options: Any,
+) -> ies.Result:
+    """What every set of at most `k` outages does, and what correction can undo.
+
+    `schedule` is a result of `schedule`, or its `generators.csv`; without it, one is made first.
+    """
+    effort = ies.Options(**options)
+    case = ies.load(case, set=set)
+    response = Response(Day(case, hubs, effort))
+    budget = Budget.parse(k, response.candidates, case, "--k")
+    count = budget.count() - 1
+    if count > _MOST_SETS and effort.time_limit is None:
+        mend = "Lower it, give a --time-limit, or ask `ies worst` for the worst alone."
+        raise ies.InputError.at("--k", f"allows {count:,} sets of outages", mend)
+    try:
+        program = response.to(planned_values(response.day, schedule))
+    except NoPlanError as error:
+        return attrs.evolve(error.result, study="screen", seconds=effort.elapsed)
+    tally = _Tally(response, program)
+    sets = itertools.islice(budget.sets(), 1, None)
+    for outcome in sweep(program, response.candidates, sets, count, case.registry, effort):
+        tally.add(outcome)
+        effort.progress(f"Screening: {len(tally.entries)} of {count}", len(tally.entries), count)
+    return attrs.evolve(tally.result(count, effort).with_details(hubs=hubs), seconds=effort.elapsed)
+
+
+class _Tally:
+    def __init__(self, response: Response, program: ies.Program) -> None:
+        self._response, self._program = response, program
+        self._branches = branches_of(program)
+        shape = len(self._branches), len(program.periods)
+        self._least, self._most, self._overloads = (
+            np.full(shape, np.nan),
+            np.full(shape, np.nan),
+            np.zeros(shape),
+        )
+        self._graph: nx.MultiGraph[int] = nx.MultiGraph()
+        self._graph.add_edges_from(
+            (*program.members[b].nodes[:2], b, {}) for b in self._branches.tolist()
+        )
+        self._sections = nx.number_connected_components(self._graph)
+        self._solved: list[Outcome] = []
+        self.entries: list[dict[str, Any]] = []
+
+    def add(self, outcome: Outcome) -> None:
+        ids = self._response.candidates.named(outcome.chosen)
+        entry = {
+            "outages": ids,
+            "overload": None,
+            "shed_cost": outcome.shed_cost,
+            "cost": outcome.cost,
+        }
+        entry |= {
+            "status": outcome.status,
+            "islands": self._makes_islands(outcome),
+            "overloaded": {},
+        }
+        if outcome.flows is not None and outcome.overloads is not None:
+            self._least, self._most = (
+                np.fmin(self._least, outcome.flows),
+                np.fmax(self._most, outcome.flows),
+            )
+            self._overloads = np.maximum(self._overloads, outcome.overloads)
+            peaks = outcome.overloads.max(axis=1)
+            entry["overload"] = float(outcome.overloads.sum()) * self._program.hours
+            entry["overloaded"] = {
+                self._id(row): float(peaks[row]) for row in np.flatnonzero(peaks > _OVERLOADED)
+            }
+            self._solved.append(attrs.evolve(outcome, flows=None, overloads=None))
+        if outcome.status == "infeasible":
+            entry["cause"] = ies.conflict_text(self._response.day.case, outcome.conflict)
+        if outcome.last_resorts:
+            entry["last_resorts"] = list(outcome.last_resorts)
+        self.entries.append(entry)
+
+    def _id(self, row: int) -> str:
+        return self._program.members[self._branches[row]].id
+
+    def _makes_islands(self, outcome: Outcome) -> bool:
+        out = self._response.candidates.members[list(outcome.chosen)].tolist()
+        edges = [
+            (*self._program.members[m].nodes[:2], m)
+            for m in out
+            if self._program.members[m].is_branch
+        ]
+        left = nx.restricted_view(self._graph, out, edges)
+        return bool(nx.number_connected_components(left) > self._sections)
+
+    def result(self, count: int, options: ies.Options) -> ies.Result:
+        case, solved, periods = self._response.day.case, self._solved, self._program.periods
+        entries = sorted(
+            self.entries, key=lambda e: -np.inf if e["cost"] is None else -float(f"{e['cost']:.9g}")
+        )
+        unanswered = len(entries) - len(solved)
+        statuses = {outcome.status for outcome in solved} | (
+            {"limit"} if len(entries) < count else set()
+        )
+        status = next((s for s in ("limit", "relaxed", "feasible") if s in statuses), "optimal")
+        worst = max(solved, key=lambda outcome: outcome.cost or 0.0, default=None)
+        residual = max((outcome.residual or 0.0 for outcome in solved), default=None)
+        notes = [f"Only {len(entries)} of {count} sets were solved in time."] * (
+            len(entries) < count
+        )
+        notes += [
+            f"{unanswered} sets have no feasible response, and are not in the totals."
+        ] * bool(unanswered)
+        notes += ["No set of outages is within the budget."] * (not count)
+        return ies.Result(
+            study="screen",
+            case=case.name,
+            status=status,
+            objective=worst and worst.cost,
+            bound=worst and worst.bound,
+            gap=None
+            if worst is None or worst.bound is None
+            else ies.relative_gap(worst.cost or 0.0, worst.bound),
+            physics={
+                "exact": residual is not None and residual <= ies.EXACT,
+                "worst_residual": residual,
+            },
+            notes=notes,
+            details={
+                "models": {name: network.name for name, network in case.networks.items()},
+                "periods": {
+                    "first": periods[0],
+                    "last": periods[-1],
+                    "step_hours": case.step_hours,
+                },
+                "violations": self._violations() | {"sets": len(entries), "infeasible": unanswered},
+                "contingencies": entries,
+            },
+            columns={"contingencies": _ranked(entries), "flows": self._flows()},
+        )
+
+    def _violations(self) -> dict[str, Any]:
+        overloaded = self._overloads > _OVERLOADED
+        return {
+            "insecure": sum(bool(entry["overloaded"]) for entry in self.entries),
+            "overload": sum(entry["overload"] or 0.0 for entry in self.entries),
+            "lines": int(overloaded.any(axis=1).sum()),
+            "line_periods": int(overloaded.sum()),
+            "worst": float(self._overloads.max(initial=0.0)),
+        }
+
+    def _flows(self) -> Any:
+        ratings = self._response.ratings[self._branches]
+        records = (
+            {
+                "id": self._id(row),
+                "least": self._least[row],
+                "most": self._most[row],
+                "rating": np.where(np.isinf(ratings[row]), np.nan, ratings[row]),
+                "overload": self._overloads[row],
+            }
+            for row in range(len(self._branches))
+        )
+        return ies.stacked(records, self._program.periods, ["least", "most", "rating", "overload"])
+
+
+def _ranked(entries: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    figures = {
+        name: [np.nan if entry[name] is None else float(entry[name]) for entry in entries]
+        for name in ("cost", "shed_cost", "overload")
+    }
+    return {
+        "id": ["+".join(entry["outages"]) for entry in entries],
+        "rank": list(range(1, len(entries) + 1)),
+        **figures,
+        **{name: [entry[name] for entry in entries] for name in ("islands", "status")},
+        "cause": ["; ".join(entry.get("cause", ())) for entry in entries],
+    }

@@ -1,0 +1,53 @@
+"""The day-ahead problem, which `schedule` solves and the contingency studies start from."""
+
+from __future__ import annotations
+
+import attrs
+
+import ies_idr
+import iescore as ies
+from ies_dispatch.settings import ScheduleSettings
+
+
+@attrs.frozen(kw_only=True)
+class Reserve(ies.Component):
+    """The spinning reserve that the units on offer must hold between them."""
+
+    table = "reserves"
+    built = "last"
+
+    reserve: float = ies.column("The least in each period.", unit="MW")
+
+    def build(self, block: ies.Block) -> None:
+        held = block.variable("held", scale=self.reserve)
+        block.constrain("offers", held == block.pooled("reserve"))
+        block.constrain("reserve", held >= self.reserve)
+
+
+def with_reserve(case: ies.Case) -> ies.Case:
+    least, id = case.section(ScheduleSettings).reserve, "spinning reserve"
+    while id in case:
+        id += "'"
+    return case.add(Reserve(id=id, reserve=least)) if least else case
+
+
+class Day:
+    """`program` has the commitments still to decide, and the hubs as `--hubs` asks."""
+
+    def __init__(self, case: ies.Case, hubs: str, options: ies.Options) -> None:
+        self.solvers = ies.Solvers(case.registry, options)
+        options.progress("Building the model")
+        self._hubs = ies_idr.assemble_with_hubs(with_reserve(case), hubs, self.solvers)
+        self.model = self._hubs.model
+        self.case, self.program = self.model.case, self.model.program
+
+    def solve(self) -> ies.Operation:
+        return ies.operate(self.program, self.program.flags(), self.solvers)
+
+    def result_of(self, operation: ies.Operation) -> ies.Result:
+        result = self._hubs.result_of(operation, self.solvers)
+        duties = [id for id in self.case.ids if isinstance(self.case[id], Reserve)]
+        nobody = {self.case.operator_of(id) for id in duties}
+        return attrs.evolve(
+            result, operators={k: v for k, v in result.operators.items() if k not in nobody}
+        )

@@ -1,0 +1,137 @@
+"""A hub's region in each period."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+import iescore as ies
+from ies_idr.hubs import Insides
+from ies_idr.polytope import FLAT, Furthest, Polytope, project
+from iescore import Floats
+
+_ROUND = 1e-4  # how closely a polytope follows a set with curved sides
+
+
+class Projection:
+    """`notes` say what a region for each period leaves out."""
+
+    def __init__(self, hub: Insides, struck: ies.Bools) -> None:
+        self.hub = hub
+        program = hub.program.committed()
+        idle = _linking_periods(program)
+        service = ies.Service.after(program, struck | idle[:, None])
+        program = program.gated(service.out & hub.members[:, None] | service.failed).only(
+            hub.members & ~idle
+        )
+        self._program, relaxation = program, ies.relax(program)
+        self._problem = attrs.evolve(
+            relaxation.problem, integer=np.zeros(relaxation.problem.width, dtype=bool)
+        )
+        nonconvex = [u for u in program.laws if len(u) and not u.law.convex]
+        #: Whether the hub can take every point of its regions.
+        self.exact = not (nonconvex or relaxation.problem.has_choices)
+        self.notes = []
+        if idle.any():
+            ids = ies.listed(program.members[member].id for member in np.flatnonzero(idle))
+            self.notes.append(
+                f"The regions of {hub.name} leave out what links its periods ({ids}), as if idle."
+            )
+        if not self.exact:
+            self.notes.append(
+                f"{hub.name} has nonlinear laws or integer choices. Its regions are those of its convex "
+                "relaxation, and may hold points that it cannot take."
+            )
+
+    def regions(self) -> Iterator[dict[str, Any]]:
+        hub = self.hub
+        for step, period in enumerate(hub.program.periods):
+            region, priced = self._at(step)
+            yield {
+                "hub": hub.name,
+                "period": period,
+                "inputs": [node for node, _ in hub.inputs],
+                "balances": [balance for _, balance in hub.inputs],
+                "dimension": region.dimension,
+                "volume": region.volume,
+                "exact": self.exact and region.complete,
+                "vertices": region.vertices.tolist(),
+                "inequalities": np.column_stack([region.normals, region.sides]).tolist(),
+            } | ({} if priced is None else {"cost_vertices": priced.tolist()})
+
+    def _at(self, step: int) -> tuple[Polytope, Floats | None]:
+        """The region; and if the hub has costs, the vertices of its least cost over the region."""
+        hub, problem = self.hub, self._in_step(step)
+        scaled = ies.Scaled(problem)
+        lifted = ies.with_epigraphs(scaled.problem)
+        simplex = ies.Simplex(lifted)
+        if (scaled.foregone or simplex.solve(math.inf)).status != "optimal":
+            return Polytope.empty(len(hub.inputs)), None
+        draws = np.zeros((len(hub.inputs), problem.width))
+        draws[:, : hub.draws.shape[1]] = hub.draws[step :: len(hub.program.periods)].toarray()
+        maps, offsets = scaled.forms(draws)
+        maps = np.pad(maps, ((0, 0), (0, lifted.width - maps.shape[1])))
+        tolerance = _ROUND if len(lifted.cones.sizes) else FLAT
+        region = project(self._furthest(simplex, maps, offsets), hub.units, tolerance)
+        hourly = scaled.money / hub.program.hours
+        if not (lifted.cost.any() or lifted.offset):
+            return region, None
+        maps, offsets = (
+            np.vstack([maps, lifted.cost * hourly]),
+            np.append(offsets, lifted.offset * hourly),
+        )
+        return region, self._priced(
+            self._furthest(simplex, maps, offsets),
+            region,
+            float(np.abs(maps[-1]).sum()) or 1.0,
+            tolerance,
+        )
+
+    def _priced(
+        self, furthest: Furthest, region: Polytope, unit: float, tolerance: float
+    ) -> Floats:
+        """The lower side of the set of inputs and costs. A lid above all its vertices closes it."""
+        sideways = [furthest(np.append(normal, 0.0))[-1] for normal in region.normals]
+        lid = max(sideways) + 100 * unit
+
+        def capped(direction: Floats) -> Floats:
+            if direction[-1] <= 0:
+                return furthest(direction)
+            return np.append(region.vertices[np.argmax(region.vertices @ direction[:-1])], lid)
+
+        points = project(capped, np.append(self.hub.units, 10 * unit), tolerance / 10).vertices
+        return np.asarray(points[points[:, -1] < lid - unit])
+
+    def _in_step(self, step: int) -> ies.Convex:
+        """The relaxation with every other step fixed at zero, and its rows and cones dropped."""
+        problem, program = self._problem, self._program
+        other = np.zeros(problem.width, dtype=bool)
+        other[: len(program.columns)] = program.columns.step != step
+        return problem.without(other)
+
+    def _furthest(self, simplex: ies.Simplex, maps: Floats, offsets: Floats) -> Furthest:
+        def furthest(direction: Floats) -> Floats:
+            cost = -direction @ maps
+            simplex.set_cost(cost / (np.abs(cost).max(initial=0.0) or 1.0))
+            answer = simplex.solve(math.inf, duals=False)
+            if answer.status != "optimal":
+                problem = "can take inputs without limit, so its region has no vertices"
+                raise ies.InputError.at(
+                    f"the hub {self.hub.name}", problem, "Give its devices finite limits."
+                )
+            return np.asarray(maps @ answer.values + offsets)
+
+        return furthest
+
+
+def _linking_periods(program: ies.Program) -> ies.Bools:
+    """Flags for the members with a row that binds two periods, or that keep a level."""
+    entries, rows = program.matrix.tocoo(), program.rows
+    binding = np.isfinite(rows.lower) | np.isfinite(rows.upper)
+    linking = binding & (rows.resort == ies.Resort.END)
+    linking[entries.row[rows.step[entries.row] != program.columns.step[entries.col]]] = True
+    return np.isin(np.arange(len(program.members)), rows.member[linking & binding])

@@ -1,0 +1,172 @@
+"""A hub known only by its regions, so that the system operator never sees its insides."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import attrs
+
+import iescore as ies
+
+
+def input_name(node: str, balance: str) -> str:
+    return node if balance == ies.FLOW else f"{node}:{balance}"
+
+
+def _json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _numbers(values: Any) -> bool:
+    return isinstance(values, list) and all(
+        isinstance(v, int | float) and math.isfinite(v) for v in values
+    )
+
+
+@attrs.frozen(kw_only=True)
+class Region(ies.Component):
+    """What a hub can live with in one period. `ies regions --save-case` writes this table."""
+
+    table = "regions"
+    built = "never"
+
+    hub: str = ies.column("Its id in `hubs`.")
+    period: int = ies.column("The period.", least=1)
+    vertices: str = ies.column("A JSON list of points, each with a number for every input.")
+    costs: str | None = ies.column("A JSON list of the hub's own hourly cost at each point.", None)
+
+    @property
+    def points(self) -> list[list[float]]:
+        """Each vertex, with its cost last."""
+        vertices = _json(self.vertices)
+        costs = [0.0] * len(vertices) if self.costs is None else _json(self.costs)
+        return [[*vertex, cost] for vertex, cost in zip(vertices, costs, strict=True)]
+
+    def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
+        hubs, vertices = {hub.id: hub for hub in case.of(Hub)}, _json(self.vertices)
+        if self.hub not in hubs:
+            yield ies.Fault("hub", f"there is no hub '{self.hub}'", ies.suggest(self.hub, hubs))
+            return
+        count = len(hubs[self.hub].ports)
+        if not isinstance(vertices, list) or not all(
+            _numbers(v) and len(v) == count for v in vertices
+        ):
+            yield ies.Fault(
+                "vertices", f"is not a list of points of {count} numbers", "Write [[1, 2], [3, 4]]."
+            )
+        elif self.costs is not None and not (
+            _numbers(c := _json(self.costs)) and len(c) == len(vertices)
+        ):
+            yield ies.Fault("costs", "is not a list with a number for each vertex", "Write [5, 6].")
+
+
+@attrs.frozen(kw_only=True)
+class Hub(ies.Component):
+    """An energy hub that draws any mix within its `regions`. `ies regions --save-case` writes this table."""
+
+    table = "hubs"
+
+    inputs: str = ies.column("A JSON list of the nodes that it draws from.")
+    balances: str | None = ies.column(
+        "A JSON list of their balances, if any is not the flow.", None
+    )
+
+    @property
+    def ports(self) -> list[tuple[str, str]]:
+        nodes = _json(self.inputs)
+        if not isinstance(nodes, list):
+            return []
+        balances = _json(self.balances or "null") or [ies.FLOW] * len(nodes)
+        return list(zip(map(str, nodes), map(str, balances), strict=False))
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(node for node, _ in self.ports))
+
+    def build(self, block: ies.Block) -> None:
+        """A mix of the vertices. Its customers are still there when a node is out, so it is not gated."""
+        regions = {r.period: r.points for r in block.case.of(Region) if r.hub == self.id}
+        points, blank = [regions[period] for period in block.periods], [0.0] * (len(self.ports) + 1)
+        totals: list[Any] = [0.0] * len(blank)
+        whole: Any = 0.0
+        for index in range(max(1, *map(len, points))):
+            there = block.series([index < len(own) for own in points])
+            share = block.variable(
+                f"share {index}", 0, there, limits=("", ""), gated=False, hidden=True
+            )
+            vertex = zip(
+                *(own[index] if index < len(own) else blank for own in points), strict=True
+            )
+            totals = [
+                total + block.series(values) * share
+                for total, values in zip(totals, vertex, strict=True)
+            ]
+            whole = whole + share
+        block.constrain("region", whole >= 1, gated=False)
+        block.constrain("region's extent", whole <= 1, gated=False)
+        block.cost(totals[-1])
+        for (node, balance), drawn in zip(self.ports, totals, strict=False):
+            block.inject(node, -drawn, balance)
+
+    def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
+        nodes = [node.id for node in case.of(ies.Node)]
+        if not self.ports:
+            yield ies.Fault("inputs", "is not a list of nodes", 'Write ["b4", "g3"].')
+        for node in (node for node in self.nodes if node not in nodes):
+            yield ies.Fault("inputs", f"no node has the id '{node}'", ies.suggest(node, nodes))
+        periods = [region.period for region in case.of(Region) if region.hub == self.id]
+        if odd := [p for p in range(1, case.periods + 1) if periods.count(p) != 1]:
+            yield ies.Fault(
+                "id", f"needs one region for each of {ies.periods_text(odd)}", "Mend `regions`."
+            )
+
+
+def with_regions(case: ies.Case, regions: ies.Result) -> ies.Case:
+    """The case with each hub of a `regions` result in place of that operator's components."""
+    found: dict[str, list[Any]] = {}
+    for region in regions.regions:
+        found.setdefault(region["hub"], []).append(region)
+    kept = [c for c in case.components if case.operator_of(c.id) not in found]
+    ids, added = {component.id for component in kept}, list[ies.Component]()
+    for name, own in found.items():
+        id, first = name if name not in ids else f"hub {name}", own[0]
+        odd = json.dumps(first["balances"]) if set(first["balances"]) != {ies.FLOW} else None
+        added.append(
+            Hub(
+                id=id,
+                operator=name,
+                inputs=json.dumps(first["inputs"], ensure_ascii=False),
+                balances=odd,
+            )
+        )
+        added += [_region(id, name, region) for region in own]
+    used = {profile for component in kept for profile in component.profiles}
+    return attrs.evolve(
+        case,
+        components=[*kept, *added],
+        profiles={
+            name: p for name, p in case.profiles.items() if used & {name, ies.forecast_of(name)}
+        },
+        events={
+            name: [o for o in outages if o.component in ids]
+            for name, outages in case.events.items()
+        },
+    )
+
+
+def _region(hub: str, operator: str, region: dict[str, Any]) -> Region:
+    priced = region.get("cost_vertices")
+    return Region(
+        id=f"{hub} in period {region['period']}",
+        operator=operator,
+        hub=hub,
+        period=region["period"],
+        vertices=json.dumps([point[:-1] for point in priced] if priced else region["vertices"]),
+        costs=json.dumps([point[-1] for point in priced]) if priced else None,
+    )
