@@ -62,11 +62,18 @@ class Audit:
     def run(self):
         for period in self.periods:
             self.period = period
-            self.flows = defaultdict(list)
+            self.flows, self.reserve = defaultdict(list), 0.0
             for table, rows in self.tables.items():
                 for row in rows:
                     if row.get("in_service", True):
                         getattr(self, table)(row, self.now(row["id"]))
+            if self.summary["study"] == "schedule":
+                within(
+                    self.reserve,
+                    self.settings.get("schedule", {}).get("reserve", 0),
+                    math.inf,
+                    "reserve",
+                )
             for node, flows in self.flows.items():
                 close(
                     sum(flows), 0, max(1, *map(abs, flows)), f"balance of {node} in {self.period}"
@@ -170,15 +177,68 @@ class Audit:
         start, end = (self.now(row[node])["pressure"] for node in ("from_node", "to_node"))
         within(end / start, row.get("ratio_min", 1), row["ratio_max"], row["id"])
         within(got["flow"], 0, row.get("flow_max", math.inf), row["id"])
-        self.put(row["from_node"], -got["flow"])
+        power = (
+            got["flow"] * (row["k1"] * (end / start) ** row["alpha"] - row["k2"])
+            if "k1" in row
+            else 0
+        )
+        close(got.get("power", 0), power, max(1, power), f"the power of {row['id']}")
+        burnt = (
+            row.get("fuel_fixed", 0)
+            + row.get("fuel", 0) * power
+            + row.get("fuel_quadratic", 0) * power**2
+        )
+        self.put(row["from_node"], -got["flow"] - burnt)
         self.put(row["to_node"], got["flow"] * (1 - row.get("fuel_fraction", 0)))
 
+    @property
+    def temperatures_vary(self):
+        return self.settings.get("heat", {}).get("model") == "variable_temperature"
+
+    def exchanger(self, row, got):
+        """Streams mix at the node, and the mass that is left over crosses its exchanger."""
+        heat, arriving = self.settings["heat"], {"supply": [], "return": []}
+        for pipe in self.tables.get("heat_pipes", ()):
+            if pipe.get("in_service", True) and self.now(pipe["id"])["in_service"]:
+                ends = (pipe["from_node"], pipe["to_node"])[:: 1 if pipe["mass_flow"] > 0 else -1]
+                mass, ambient = abs(pipe["mass_flow"]), heat["ambient_temp"]
+                kept = math.exp(
+                    -pipe["loss_w_per_m_k"]
+                    * pipe["length_m"]
+                    / (1000 * heat["specific_heat"] * mass)
+                )
+                for side, (start, end) in (("supply", ends), ("return", ends[::-1])):
+                    if end == row["id"]:
+                        arriving[side].append(
+                            (mass, ambient + kept * (self.now(start)[f"{side}_temp"] - ambient))
+                        )
+        masses = {side: sum(mass for mass, _ in streams) for side, streams in arriving.items()}
+        crossing, outlets = masses["return"] - masses["supply"], {}
+        for side, added in (("supply", max(crossing, 0)), ("return", max(-crossing, 0))):
+            limits, own = (row[f"{side}_temp_min"], row[f"{side}_temp_max"]), got[f"{side}_temp"]
+            within(own, *limits, row["id"])
+            lacking = (masses[side] + added) * own - sum(
+                mass * temp for mass, temp in arriving[side]
+            )
+            outlets[side] = lacking / added if added else own
+            within(outlets[side], *limits, f"the exchanger of {row['id']}")
+            close(0 if added else lacking, 0, 100 * masses[side] + 1, f"mixing at {row['id']}")
+        rise = (
+            outlets["supply"] - got["return_temp"]
+            if crossing > 0
+            else got["supply_temp"] - outlets["return"]
+        )
+        self.put(row["id"], -heat["specific_heat"] * crossing * rise / 1000)
+
     def heat_nodes(self, row, got):
+        if self.temperatures_vary:
+            return got["in_service"] and self.exchanger(row, got)
         for side in ("supply_pressure", "return_pressure") if got["in_service"] else ():
             within(got[side], row[f"{side}_min"], row[f"{side}_max"], row["id"])
+        return None
 
     def heat_pipes(self, row, got):
-        if self.idle(row, got, "mass_flow"):
+        if self.idle(row, got, "mass_flow") or self.temperatures_vary:
             return
         mass, start, end = got["mass_flow"], self.now(row["from_node"]), self.now(row["to_node"])
         drop = row["resistance"] * mass * abs(mass)
@@ -235,6 +295,57 @@ class Audit:
         if "output2" in row:
             self.put(row["output2"], fuel * row["efficiency2"] / self.energy(row["output2"]))
         self.cost += self.hours * got["output"] * row.get("cost", 0)
+
+    def extraction_chps(self, row, got):
+        power, heat = got["output"], got["output2"]
+        load = power + row["power_loss"] * heat
+        within(load, self.least(row, got, "output_min"), row["output_max"], row["id"])
+        within(heat, 0, row["output2_max"], row["id"])
+        within(power, row["backpressure_ratio"] * heat, math.inf, row["id"], 100)
+        self.put(row["input"], -load / row["efficiency"] / self.energy(row["input"]))
+        self.put(row["output"], power)
+        self.put(row["output2"], heat)
+
+    def generators(self, row, got):
+        on, output = got["on"], got["output"]
+        assert on in (0, 1)
+        within(output, on * self.least(row, got, "p_min"), on * row["p_max"], row["id"])
+        within(
+            got.get("reactive", 0), on * row.get("q_min", 0), on * row.get("q_max", 0), row["id"]
+        )
+        self.put(row["node"], output, got.get("reactive", 0))
+        self.reserve += on * row["p_max"] - output
+
+        def curve(*names):
+            return sum(
+                row.get(name, 0) * term
+                for name, term in zip(names, (on, output, output**2), strict=True)
+            )
+
+        if "fuel_node" in row:
+            self.put(row["fuel_node"], -curve("fuel_fixed", "fuel", "fuel_quadratic"))
+        if "heat_node" in row:
+            self.put(row["heat_node"], row["heat_ratio"] * output)
+        self.cost += self.hours * curve("cost_fixed", "cost", "cost_quadratic")
+        before = self.answers.get((row["id"], self.period - 1))
+        if before and "ramp" in row and got["in_service"]:
+            step = row["ramp"] * self.hours
+            step = step if on and before["on"] else max(step, row.get("p_min", 0))
+            within(
+                abs(output - before["output"]), 0, step, f"the ramp of {row['id']}", row["p_max"]
+            )
+        if self.summary["study"] == "schedule":
+            self.switching(row, on)
+
+    def switching(self, row, on):
+        initial = int(row.get("initial_periods", 1000))
+        history = [initial > 0] * abs(initial) + [
+            self.answers[row["id"], p]["on"] for p in self.periods if p < self.period
+        ]
+        if on != history[-1]:
+            least = int(row.get("min_down" if on else "min_up", 1))
+            assert history[-least:] == [history[-1]] * least, f"{row['id']} switches too soon"
+            self.cost += row.get("startup_cost" if on else "shutdown_cost", 0)
 
 
 def audit(case, result, scratch):

@@ -1,6 +1,7 @@
 """Small systems for tests: some to work by hand, and seeded random ones."""
 
 import random
+from pathlib import Path
 
 import attrs
 
@@ -11,6 +12,7 @@ from ies_gas import Compressor, Gas, GasNode, GasPipe
 from ies_heat import HeatNode, HeatPipe
 
 REGISTRY = ies.Registry()
+DATA = Path(__file__).parent / "data"
 
 
 def system(*components, model="dc", settings=(), **fields):

@@ -191,6 +191,13 @@ class Program:
         """Each member's position, by id."""
         return {member.id: position for position, member in enumerate(self.members)}
 
+    @cached_property
+    def attachments(self) -> tuple[Ints, Ints]:
+        """Each member beside each of its nodes."""
+        pairs = [(i, node) for i, member in enumerate(self.members) for node in member.nodes]
+        members, nodes = np.array(pairs, dtype=int).reshape(-1, 2).T
+        return members, nodes
+
     def find(self, id: str, name: str) -> Ints:
         """The columns of a member's variable, by step."""
         own = np.flatnonzero(self.columns.member == self.index[id])
@@ -275,7 +282,7 @@ class Program:
         )
 
     def only(self, kept: Bools) -> Program:
-        """With the other members, flagged False, left out: their balances no longer need to close."""
+        """With the members that are flagged False left out: their balances need not close."""
         columns, gone = self.columns, ~kept[self.columns.member]
         columns = attrs.evolve(columns, when_out=np.where(gone, np.nan, columns.when_out))
         members = tuple(

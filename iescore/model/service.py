@@ -28,31 +28,40 @@ class Service:
 
     @classmethod
     def after(
-        cls, program: Program, struck: Bools, shut: Bools | None = None, fed: Bools | None = None
+        cls,
+        program: Program,
+        struck: Bools,
+        shut: Bools | None = None,
+        fed: Bools | None = None,
+        *,
+        resting: bool = True,
     ) -> Service:
         """The state when the `struck` members have failed, and the `shut` ones are put to rest.
 
-        `fed` flags the nodes that have supply from beyond the program.
+        `fed` flags the nodes that have supply from beyond the program. Without `resting`, supply
+        is not looked at.
         """
         struck = struck | np.array([[member.normally_out] for member in program.members])
         failed = _with_attached(program, struck)
+        if not resting:
+            return cls(failed, program.flags())
         off = failed if shut is None else _with_attached(program, struck | shut)
-        resting = off | _unsupplied(program, off, program.flags() if fed is None else fed)
+        still = off | _unsupplied(program, off, program.flags() if fed is None else fed)
         for position, member in enumerate(program.members):
             if member.firm:
-                resting[position] = False
+                still[position] = False
             elif member.nodes:
                 # A device with one live node may still work, on another fuel or for its vars.
-                ends = resting[list(member.nodes)]
-                resting[position] |= ends.any(axis=0) if member.is_branch else ends.all(axis=0)
-        return cls(failed, resting & ~failed)
+                ends = still[list(member.nodes)]
+                still[position] |= ends.any(axis=0) if member.is_branch else ends.all(axis=0)
+        return cls(failed, still & ~failed)
 
 
 def _with_attached(program: Program, struck: Bools) -> Bools:
+    members, nodes = program.attachments
     out = struck.copy()
-    for position, member in enumerate(program.members):
-        for node in member.nodes:
-            out[position] |= struck[node]
+    hit = struck[nodes].any(axis=1)
+    np.logical_or.at(out, members[hit], struck[nodes[hit]])
     return out
 
 

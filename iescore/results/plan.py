@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from iescore.model.assembly import Model
-from iescore.model.program import FLOW, Floats, Program
+from iescore.model.program import FLOW, Floats
 from iescore.results.notes import with_notes
 from iescore.results.result import Result, Table
 from iescore.solving.operation import Operation

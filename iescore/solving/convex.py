@@ -133,7 +133,7 @@ class Convex:
         return attrs.evolve(self, cones=self.cones.joined(cones))
 
     def without(self, gone: Bools) -> Convex:
-        """With the flagged columns at zero, and the rows and cones that hold any of them dropped."""
+        """With the flagged columns at zero, and the rows and cones that hold them dropped."""
         rows, cones = abs(self.matrix) @ gone > 0, self.cones
         kept = np.add.reduceat(abs(cones.matrix) @ gone, cones.heads) == 0
         within = np.flatnonzero(np.repeat(kept, cones.sizes))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -11,17 +12,11 @@ from iescore.model.program import Floats
 from iescore.solving.convex import Answer, Convex, Solver
 from iescore.solving.scaling import Scaled
 from iescore.solving.simplex import Simplex, with_epigraphs
-import os
 
-P = eval(os.environ.get("P", "{}"))
-
-_SEEDS = P.get("seeds", (0.25, 0.5, 0.75))
-_ROUGH = P.get("rough", 1e-3)  # how far outside its cones the root of the search may be
+_SEEDS = (0.25, 0.5, 0.75)
+_ROUGH = 1e-3  # how far outside its cones the root of the search may be
 _CLOSE = 1e-6
-_SHARE = P.get(
-    "share", 0.7
-)  # of the gap that the search may use; the rest is for what the cuts miss
-_SEARCH = P.get("o", {})
+_SHARE = 0.7  # of the gap that the search may use; the rest is for what the cuts miss
 
 
 class Highs(Solver):
@@ -50,12 +45,9 @@ def _search(simplex: Simplex, deadline: float, gap: float) -> Answer:
     if root.status != "optimal":
         return root
     best, bound, seen = None, root.bound, set()
-    options = _SEARCH | {
-        "mip_rel_gap": gap * (_SHARE if len(problem.cones.sizes) else 1),
-        "mip_abs_gap": 1e-9,
-    }
     while True:
-        found = simplex.branch(deadline, options, None if best is None else best.values)
+        own_gap = gap * (_SHARE if len(problem.cones.sizes) else 1)
+        found = simplex.branch(deadline, own_gap, None if best is None else best.values)
         if not len(found.values):
             return (
                 Answer(found.status)
@@ -64,15 +56,15 @@ def _search(simplex: Simplex, deadline: float, gap: float) -> Answer:
             )
         bound, choice = max(bound, found.bound), np.round(found.values[problem.integer])
         fixed = _with_integers_at(simplex, choice)
-        if P.get("v"):
-            print("search", root.bound, found.bound, fixed.bound, problem.offset, time.monotonic())
         if fixed.status == "optimal" and (best is None or fixed.bound < best.bound):
             best = fixed
         elif fixed.status != "optimal":
             simplex.cut_off(found.values, 0.0)
         closed = best is not None and best.bound - bound <= gap * abs(best.bound + problem.offset)
         if closed or found.status == "limit" or choice.tobytes() in seen:
-            status = "limit" if found.status == "limit" and not closed else "optimal"
+            status: Literal["limit", "optimal"] = (
+                "limit" if found.status == "limit" and not closed else "optimal"
+            )
             if best is None:
                 return Answer("limit" if status == "limit" else "failed")
             return attrs.evolve(best, status=status, bound=min(bound, best.bound))

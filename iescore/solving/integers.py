@@ -15,7 +15,11 @@ def with_sums(problem: Convex, program: Program) -> Convex:
     The sum is redundant, but a solver finds cuts in it that it does not find in a network.
     """
     rows, steps = program.rows, len(program.periods)
-    balances = np.flatnonzero(rows.is_balance & (rows.name == FLOW) & (rows.lower == rows.upper))
+    # A balance of fixed columns holds only to rounding, which must not enter the sum.
+    moves = (abs(problem.matrix) @ (problem.lower < problem.upper))[: len(rows)] > 0
+    balances = np.flatnonzero(
+        rows.is_balance & (rows.name == FLOW) & (rows.lower == rows.upper) & moves
+    )
     _, carriers = np.unique(
         [member.carrier or "" for member in program.members], return_inverse=True
     )

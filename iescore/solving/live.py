@@ -6,44 +6,44 @@ import time
 
 import attrs
 import numpy as np
-from scipy import sparse
 
-from iescore.model.program import Bools, Floats, Program, Uses
+from iescore.model.program import Bools, Floats, Program, linear_forms
 from iescore.model.service import Service
-from iescore.solving.convex import Answer, Convex
+from iescore.solving.convex import Answer
+from iescore.solving.family import Family
 from iescore.solving.operation import Operation, operate
-from iescore.solving.physics import EXACT, law_residuals, law_sizes
-from iescore.solving.relaxation import Relaxation, relax, relax_for_any_outage
+from iescore.solving.physics import EXACT, law_sizes
+from iescore.solving.relaxation import relax
 from iescore.solving.scaling import Scaled
 from iescore.solving.settling import settled
 from iescore.solving.simplex import Simplex, with_epigraphs
 from iescore.solving.solve import Point, Solution, Solvers
-import os
 
-P = eval(os.environ.get("P", "{}"))
-
-_IN_LAW = EXACT / 4
+_ROUGH, _FINE = 1e-4, EXACT / 4  # how far outside a law's cone a point may be
 _SETTLED = 1e-2  # of the gap asked for: what the cuts may miss of the cost
 _NEWTON_STEPS = 6
 _PATIENCE = 3  # outages in a row that simplex may fail on before it is left alone
 
 
 class Live:
-    """Gives what `operate` gives. Where warm simplex cannot reach a proved, physical answer, or
-    the cones are too many-sided for cuts to pay, `operate` is what it calls.
+    """Gives what `operate` gives, less the prices, for outages among the `exposed` members.
+
+    Where warm simplex cannot reach a proved, physical answer, or the cones are too many-sided for
+    cuts to pay, `operate` is what it calls.
     """
 
-    def __init__(self, program: Program, solvers: Solvers) -> None:
+    def __init__(self, program: Program, exposed: Bools, solvers: Solvers) -> None:
         self.program, self._solvers = program, solvers
         self._warm: _Warm | None = None
         self._failures = 0
-        undecided = (
-            program.columns.integer & (program.columns.lower < program.columns.upper)
-        ).any()
-        if solvers.options.solver in (None, "highs") and not undecided:
-            relaxation = relax_for_any_outage(program)
-            if relaxation.problem.cones.sizes.max(initial=0) <= 3:
-                self._warm = _Warm(program, relaxation, solvers)
+        if solvers.options.solver in (None, "highs"):
+            family = Family(program, exposed)
+            if not family.problem.has_choices and family.problem.cones.sizes.max(initial=0) <= 3:
+                self._warm = _Warm(family, solvers)
+        standing = (program.columns.name == "in_service") & (program.columns.cost != 0)
+        self._has_standing_cost = np.isin(
+            np.arange(len(program.members)), program.columns.member[standing]
+        )
 
     def rewind(self) -> None:
         """Forget the outages so far, so that the next answers do not depend on them."""
@@ -53,119 +53,133 @@ class Live:
 
     def operate(self, struck: Bools) -> Operation:
         if self._warm is not None and self._failures < _PATIENCE:
-            service = Service.after(self.program, struck)
-            damaged = self.program.gated(service.out)
-            solution = self._warm.solve(damaged)
-            self._failures = 0 if solution else self._failures + 1
-            if solution is not None:
-                return Operation(solution, damaged, service)
+            # What has no supply need not be put to rest, if it can be still as it is and for free.
+            service = Service.after(
+                self.program, struck, resting=bool(self._has_standing_cost.any())
+            )
+            if not service.resting[self._has_standing_cost].any():
+                damaged = self.program.gated(service.failed | self._warm.family.never)
+                solution = self._warm.solve(damaged)
+                self._failures = 0 if solution else self._failures + 1
+                if solution is not None:
+                    return Operation(solution, damaged, service)
         return operate(self.program, struck, self._solvers)
 
-    def bound(self, struck: Bools) -> tuple[float, Floats | None]:
-        """The cost of the relaxation, and its point; infinite if it has none."""
+    def relaxed(self, struck: Bools) -> Answer:
+        """Only the relaxation. Its values start with the program's columns."""
+        if self._warm is not None and not self._has_standing_cost.any():
+            failed = Service.after(self.program, struck, resting=False).failed
+            answer = self._warm.relaxed(
+                settled(self.program.gated(failed | self._warm.family.never)), _FINE
+            )
+            if answer.status == "optimal":
+                return answer
         damaged = self.program.gated(Service.after(self.program, struck).out)
-        if self._warm is None:
-            answer = self._solvers.solve(relax(damaged).problem)
-        else:
-            answer = self._warm.relaxed(settled(damaged))
-        values = answer.values[: len(self.program.columns)] if answer.status == "optimal" else None
-        return (np.inf if answer.status == "infeasible" else answer.bound), values
+        return self._solvers.solve(relax(damaged).problem)
 
 
 class _Warm:
-    """The relaxation, with an idle row for each use of a hull, which repair sets to its tangent."""
+    """The family's problem, with an idle row for each use of a hull, for its tangent."""
 
-    def __init__(self, program: Program, relaxation: Relaxation, solvers: Solvers) -> None:
-        self._program, self._relaxation, self._options = program, relaxation, solvers.options
-        self._hulls = [uses for uses in program.laws if uses.law.has_hull]
-        self._first_tangent = len(relaxation.problem.row_lower)
-        problem = relaxation.problem
+    def __init__(self, family: Family, solvers: Solvers) -> None:
+        self.family, self._options, problem = family, solvers.options, family.problem
+        self._hulls = [uses for uses in family.laws if uses.law.has_hull]
+        self._first_tangent = len(problem.row_lower)
         for uses in self._hulls:
-            rows = np.tile(np.arange(len(uses)), len(uses.columns))
-            entries = 1 / problem.scale[uses.columns.ravel()], (rows, uses.columns.ravel())
-            problem = problem.with_rows(
-                sparse.csr_array(entries, (len(uses), problem.width)), -np.inf, np.inf
-            )
-        self._problem, self._scaled = problem, Scaled(problem, reduce=False)
+            terms = ((columns, 1 / problem.scale[columns]) for columns in uses.columns)
+            problem = problem.with_rows(linear_forms(problem.width, *terms), -np.inf, np.inf)
+        changing = np.pad(
+            family.changing_rows,
+            (0, len(problem.row_lower) - self._first_tangent),
+            constant_values=True,
+        )
+        columns = family.changing_columns.copy()
+        for uses in self._hulls:
+            columns[uses.columns] = True
+        self._problem, self._scaled = problem, Scaled(problem, keep=(columns, changing))
         inner = self._scaled.problem
         self._simplex = Simplex(with_epigraphs(inner))
         self._squares = self._simplex.problem.cost[inner.width :]
-        self._tolerance = np.full(len(self._simplex.problem.cones.sizes), _IN_LAW)
-        self._ready = False
-
-    def rewind(self) -> None:
-        if self._ready:
-            self._simplex.rewind()
-
-    def _start(self) -> None:
-        """Solve the intact system, which is where each run of outages starts from."""
-        program = self._program
-        answer = self._relaxed(settled(program.gated(Service.after(program, program.flags()).out)))
+        self._square_tolerance = _FINE
+        answer = self.relaxed(settled(family.intact), _ROUGH)
         if answer.status == "optimal" and len(self._squares):
             allowed = (
                 max(self._options.gap * _SETTLED, 1e-8) * abs(answer.bound) / self._scaled.money
             )
-            self._tolerance[-len(self._squares) :] = np.maximum(allowed / self._squares.sum(), 1e-8)
+            self._square_tolerance = max(allowed / self._squares.sum(), 1e-8)
         self._simplex.mark()
-        self._ready = True
         self.rewind()
 
-    def relaxed(self, damaged: Program) -> Answer:
-        if not self._ready:
-            self._start()
-        return self._relaxed(damaged)
+    def rewind(self) -> None:
+        self._simplex.rewind()
 
-    def _relaxed(self, damaged: Program) -> Answer:
-        self._damaged = self._relaxation.under(self._problem, damaged)
-        self._simplex.set_idle(
-            np.pad(self._relaxation.idle_cones(damaged), (0, len(self._squares)))
-        )
-        return self._solve()
+    def relaxed(self, damaged: Program, tolerance: float) -> Answer:
+        self._damaged = self.family.under(self._problem, damaged)
+        self._simplex.set_idle(np.pad(self.family.idle_cones(damaged), (0, len(self._squares))))
+        return self._solve(tolerance)
 
-    def _solve(self) -> Answer:
+    def _solve(self, tolerance: float) -> Answer:
         lower, upper, *rows = self._scaled.bounds(self._damaged)
         extra = 0, len(self._squares)
         self._simplex.set_bounds(np.pad(lower, extra), np.pad(upper, extra, constant_values=np.inf))
         self._simplex.set_row_bounds(*rows)
-        deadline = time.monotonic() + self._options.remaining
-        answer = self._simplex.solve(deadline, self._tolerance, duals=False)
+        counts = len(self._problem.cones.sizes), len(self._squares)
+        tolerances = np.repeat([tolerance, self._square_tolerance], counts)
+        answer = self._simplex.solve(
+            time.monotonic() + self._options.remaining, tolerances, duals=False
+        )
         return self._scaled.restore(
             attrs.evolve(answer, values=answer.values[: len(lower)]), self._damaged
         )
 
     def solve(self, damaged: Program) -> Solution | None:
-        """The answer has no prices."""
         reduced = settled(damaged)
-        answer = first = self.relaxed(reduced)
+        for tolerance in (_ROUGH, _FINE):
+            first = self.relaxed(reduced, tolerance)
+            if first.status != "optimal":
+                return None
+            point = Point.of(damaged, first)
+            if self._options.relaxed:
+                return Solution("relaxed", point, min(first.bound, point.cost))
+            if (exact := self._repaired(reduced, damaged, point, tolerance)) is not None:
+                solution = Solution.judged(damaged, exact, first.bound, self._options)
+                if (solution.gap or 0.0) <= max(2 * _SETTLED * self._options.gap, 1e-7):
+                    return solution
+        return None
+
+    def _repaired(
+        self, reduced: Program, damaged: Program, point: Point, tolerance: float
+    ) -> Point | None:
         for _ in range(_NEWTON_STEPS):
+            if point.physics.exact:
+                return point
+            self._hold_to_tangents(reduced, point.values)
+            if tolerance > _FINE:
+                self._pin(reduced, point.values)
+            answer = self._solve(tolerance)
             if answer.status != "optimal":
                 return None
             point = Point.of(damaged, answer)
-            if self._options.relaxed:
-                return Solution("relaxed", point, min(first.bound, point.cost))
-            if point.physics.exact:
-                solution = Solution.judged(damaged, point, first.bound, self._options)
-                proved = solution.gap is not None and solution.gap <= max(
-                    2 * _SETTLED * self._options.gap, 1e-7
-                )
-                return solution if proved else None
-            if not self._linearise(reduced, answer.values):
-                return None
-            answer = self._solve()
-        return None
+        return point if point.physics.exact else None
 
-    def _linearise(self, damaged: Program, values: Floats) -> bool:
-        """Hold each hull that applies to its tangent. Says whether any law is broken there."""
-        scale, first, broken = self._program.columns.scale, self._first_tangent, False
+    def _hold_to_tangents(self, damaged: Program, values: Floats) -> None:
+        scale, first = self._problem.scale, self._first_tangent
         for uses in self._hulls:
             active = np.flatnonzero(uses.among(damaged))
             own, rows = uses[active], first + active
             x, size = values[own.columns], law_sizes(own, values, scale)
             weights = own.law.gradient(x, own.parameters) / size
             side = (weights * x).sum(axis=0) - own.law.error(x, own.parameters) / size
-            scaled = (weights * scale[own.columns]).ravel()
-            self._simplex.set_entries(np.tile(rows, len(x)), own.columns.ravel(), scaled)
+            entries = np.tile(rows, len(x)), own.columns.ravel(), weights.ravel()
+            self._simplex.set_entries(*self._scaled.entries(*entries))
             self._damaged.row_lower[rows] = self._damaged.row_upper[rows] = side
-            broken |= bool((law_residuals(own, values, scale) > _IN_LAW).any())
             first += len(uses)
-        return broken
+
+    def _pin(self, damaged: Program, values: Floats) -> None:
+        """Near the optimum it costs next to nothing to hold a curve's inputs, and make it exact."""
+        for uses in (u for u in damaged.laws if u.law.one_sided and u.law.output is not None):
+            x = values[uses.columns]
+            x[uses.law.output] -= uses.law.error(x, uses.parameters)
+            self._damaged.lower[uses.columns] = self._damaged.upper[uses.columns] = np.clip(
+                x, self._damaged.lower[uses.columns], self._damaged.upper[uses.columns]
+            )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from iescore.model.program import Bools, Floats, Ints, Matrix, Program, Resort
+from iescore.model.program import Bools, Floats, Ints, Matrix, Program
 
 _MOST_PASSES = 100
 _WORTHWHILE = 1e-3  # of a column's typical size
@@ -31,19 +31,44 @@ def implied_ranges(program: Program) -> tuple[Floats, Floats]:
     return lower, upper
 
 
-def ranges_in_service(program: Program) -> tuple[Floats, Floats]:
-    """The range of each column while its member is in service, whatever else is out."""
-    columns, rows = program.columns, program.rows
-    either = np.fmin(columns.lower, columns.when_out), np.fmax(columns.upper, columns.when_out)
-    lower, upper = implied_ranges(program.bounded(*either).without_rows(rows.gated))
+def ranges_in_service(intact: Program, loosest: Program, gated: Bools) -> tuple[Floats, Floats]:
+    """The range of each column while its member is in service, whatever else is out.
+
+    `loosest` holds under any of the outages, and so lacks the `gated` rows.
+    """
+    columns, rows = intact.columns, intact.rows
+    lower, upper = implied_ranges(loosest)
     lower, upper = np.maximum(lower, columns.lower), np.minimum(upper, columns.upper)
-    # A member's own rows hold too, and its nodes are in service; but they bind only its own columns.
-    own = rows.gated & (rows.resort != Resort.FALL_SHORT) & ~_reaches_afar(program)
-    entries = program.matrix[np.flatnonzero(own)]
-    low, high = _one_pass(entries, rows.lower[own], rows.upper[own], lower, upper)
-    is_node = np.array([member.carrier is not None for member in program.members])[columns.member]
+    # A member's own rows hold too, with its nodes in service, but tell only of its own columns.
+    own = gated & ~_reaches_afar(intact)
+    low, high = _one_pass(
+        intact.matrix[np.flatnonzero(own)], rows.lower[own], rows.upper[own], lower, upper
+    )
+    is_node = np.array([member.carrier is not None for member in intact.members])[columns.member]
     sound = ~is_node & (low <= high)
     return np.where(sound, low, lower), np.where(sound, high, upper)
+
+
+def without_idle_rows(program: Program) -> Program:
+    """A row with one free column becomes a bound, and one that the bounds imply is dropped."""
+    columns, rows, matrix = program.columns, program.rows, program.matrix
+    free = columns.lower < columns.upper
+    single = (rows.lower < rows.upper) & ((matrix != 0).astype(float) @ free == 1)
+    low, high = _one_pass(
+        matrix[np.flatnonzero(single)],
+        rows.lower[single],
+        rows.upper[single],
+        columns.lower,
+        columns.upper,
+    )
+    sound = free & (low <= high)
+    lower, upper = np.where(sound, low, columns.lower), np.where(sound, high, columns.upper)
+    plus, minus, noise = matrix.maximum(0), matrix.minimum(0), 1e-12 * (abs(matrix) @ columns.scale)
+    ends = np.clip([lower, upper], -1e60, 1e60)
+    least, most = plus @ ends[0] + minus @ ends[1], plus @ ends[1] + minus @ ends[0]
+    return program.bounded(lower, upper).without_rows(
+        (least >= rows.lower - noise) & (most <= rows.upper + noise)
+    )
 
 
 def _reaches_afar(program: Program) -> Bools:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 from scipy import sparse
 
 from iescore.model.law import Argument, Cone
-from iescore.model.program import Bools, Floats, Ints, Program, Uses
+from iescore.model.program import Floats, Ints, Program, Uses
 from iescore.solving.convex import Cones, Convex
-from iescore.solving.ranges import implied_ranges, ranges_in_service
+from iescore.solving.ranges import implied_ranges
 from iescore.solving.settling import settled
 
 
@@ -26,26 +26,6 @@ class Relaxation:
     facets: list[Uses]
     cones: list[Uses]
 
-    def idle_cones(self, damaged: Program) -> Bools:
-        return _idle(self.cones, damaged)
-
-    def under(self, problem: Convex, damaged: Program) -> Convex:
-        """`problem`, which extends this one, with the bounds of the same program under outages."""
-        columns, rows = damaged.columns, damaged.rows
-        lower, upper, row_lower, row_upper = (
-            b.copy() for b in (problem.lower, problem.upper, problem.row_lower, problem.row_upper)
-        )
-        lower[: len(columns)], upper[: len(columns)] = columns.lower, columns.upper
-        row_lower[: len(rows)], row_upper[: len(rows)] = rows.lower, rows.upper
-        row_lower[len(rows) + np.flatnonzero(_idle(self.facets, damaged))] = -np.inf
-        return attrs.evolve(
-            problem, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper
-        )
-
-
-def _idle(parts: list[Uses], damaged: Program) -> Bools:
-    return np.concatenate([np.zeros(0, dtype=bool), *(~uses.among(damaged) for uses in parts)])
-
 
 def relax(program: Program, *, hulls: bool = True, valid_for: Program | None = None) -> Relaxation:
     """The program with its laws relaxed; without `hulls`, the laws that have one are left out.
@@ -59,17 +39,10 @@ def relax(program: Program, *, hulls: bool = True, valid_for: Program | None = N
     ranges = loosest.columns.lower, loosest.columns.upper
     if any(uses.law.has_hull for uses in laws):
         ranges = implied_ranges(loosest)
-    return _relaxed(program, laws, ranges)
+    return relaxed_within(program, laws, ranges)
 
 
-def relax_for_any_outage(program: Program) -> Relaxation:
-    """A relaxation that stays one whatever goes out, so that only its bounds need change."""
-    return _relaxed(
-        program, [uses for uses in program.laws if len(uses)], ranges_in_service(program)
-    )
-
-
-def _relaxed(program: Program, laws: list[Uses], ranges: tuple[Floats, Floats]) -> Relaxation:
+def relaxed_within(program: Program, laws: list[Uses], ranges: tuple[Floats, Floats]) -> Relaxation:
     problem, facets, cones = Convex.linear_part(program), [], []
     for uses in laws:
         first, count = problem.width, uses.law.auxiliaries * len(uses)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import attrs
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
-from iescore.model.program import Floats, Matrix
+from iescore.model.program import Floats, Ints, Matrix
 from iescore.solving.convex import Answer, Cones, Convex, row_sizes
 
 _TOLERANCE = 1e-9
@@ -27,12 +28,12 @@ def _typical(costs: Floats) -> float:
 class Scaled:
     """`problem` is the scaled one, and `restore` takes its answer back to the original.
 
-    Unless it may `reduce` it, every column and row stays, so that their bounds can change later.
+    `keep` flags the columns, and the rows, that must stay because their bounds will change.
     """
 
-    def __init__(self, original: Convex, *, reduce: bool = True) -> None:
-        self._original, self._reduce = original, reduce
-        moves = (original.lower < original.upper) | (not reduce)
+    def __init__(self, original: Convex, keep: tuple[Any, Any] = (False, False)) -> None:
+        self._original, self._kept_rows = original, keep[1]
+        moves = (original.lower < original.upper) | keep[0]
         self._free = free = np.flatnonzero(moves)
         # Free columns are measured from their centre: a strong pull then adds no large constant.
         self._origin = np.where(moves, original.centre, original.lower)
@@ -68,6 +69,11 @@ class Scaled:
         ]
         return columns + rows
 
+    def entries(self, rows: Ints, columns: Ints, weights: Floats) -> tuple[Ints, Ints, Floats]:
+        """New entries in kept rows and columns, scaled."""
+        row, column = np.searchsorted(self._kept, rows), np.searchsorted(self._free, columns)
+        return row, column, weights * self._scale[column] / self._sizes[row]
+
     def forms(self, weights: Floats) -> tuple[Floats, Floats]:
         """Linear forms of the original columns, as weights on the scaled ones and constants."""
         return weights[:, self._free] * self._scale, weights @ self._origin
@@ -78,11 +84,15 @@ class Scaled:
         lower, upper = original.row_lower - self._shift, original.row_upper - self._shift
         matrix = original.matrix[:, self._free]
         sizes = row_sizes(matrix, self._scale)
-        noise = _HAIR * row_sizes(original.matrix, np.maximum(np.abs(self._origin), original.scale))
+        noise = (
+            10
+            * _HAIR
+            * row_sizes(original.matrix, np.maximum(np.abs(self._origin), original.scale))
+        )
         broken = (sizes == 0) & ((lower > noise) | (upper < -noise))
         self._infeasible = bool(broken.any() or (original.lower > original.upper).any())
         binding = (sizes > 0) & (np.isfinite(lower) | np.isfinite(upper))
-        self._kept = np.flatnonzero(binding | (not self._reduce))
+        self._kept = np.flatnonzero(binding | self._kept_rows)
         self._sizes = np.where(sizes > 0, sizes, 1.0)[self._kept]
         return _rescaled(matrix[self._kept], self._sizes, self._scale)
 

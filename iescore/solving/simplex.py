@@ -23,7 +23,25 @@ _VERDICTS: dict[Any, Any] = {
     _Status.kInfeasible: "infeasible",
     _Status.kUnbounded: "unbounded",
     _Status.kTimeLimit: "limit",
+    _Status.kSolutionLimit: "limit",
 }
+# Our searches are mostly small, and several times faster without HiGHS's extras. It gets them back
+# if this does not finish.
+_LEAN: dict[str, Any] = {
+    "mip_max_nodes": 2000,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+
+
+def _new_highs() -> Any:
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("output_flag", False)
+    return highs
 
 
 def with_epigraphs(problem: Convex) -> Convex:
@@ -78,9 +96,10 @@ class Simplex:
 
     def _open(self) -> None:
         problem = self.problem
-        self._highs = highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        highs.setOptionValue("output_flag", False)
+        self._highs = highs = _new_highs()
         highs.setOptionValue("primal_feasibility_tolerance", _FEASIBLE)
+        # Devex: steepest-edge weights would be computed afresh after every cut.
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         highs.addVars(problem.width, *self._bounds[:2])
         self.set_cost(problem.cost)
         self._add_rows(problem.matrix, *self._bounds[2:])
@@ -104,7 +123,7 @@ class Simplex:
         )
 
     def rewind(self) -> None:
-        """Go back to the mark, exactly: what is solved next does not depend on what came between."""
+        """Go back to the mark, exactly: what follows does not depend on what came between."""
         bounds, self._idle, (matrix, lower, cones), basis = self._marked
         self._bounds, self._cuts = list(bounds), [(matrix, lower, cones)]
         self._open()
@@ -180,26 +199,45 @@ class Simplex:
             direction[self._heads[flat] + 2] = 2 * share / (share**2 + 1)
             self._cut(direction, flat)
 
-    def branch(self, deadline: float, options: dict[str, Any], start: Floats | None) -> Answer:
+    def branch(self, deadline: float, gap: float, start: Floats | None) -> Answer:
         """Branch and bound over the cuts so far, in a copy, so that this basis stays warm."""
-        highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        time_limit = max(deadline - time.monotonic(), 0.0)
-        for name, value in {"output_flag": False, "time_limit": time_limit, **options}.items():
-            highs.setOptionValue(name, value)
-        highs.passModel(self._highs.getLp())
+        linear, now = self._highs.getLp(), time.monotonic()
         whole = np.flatnonzero(self.problem.integer)
-        highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
-        highs.changeObjectiveOffset(self.problem.offset)
-        if start is not None:
-            highs.setSolution(len(start), np.arange(len(start)), start)
-        for presolve in ("choose", "off"):  # presolve can call a feasible model infeasible
-            highs.setOptionValue("presolve", presolve)
+        best = Answer("limit", np.zeros(0) if start is None else start)
+        for options, until in (
+            (_LEAN, now + (deadline - now) / 3),
+            ({}, deadline),
+            ({"presolve": "off"}, deadline),
+        ):
+            highs = _new_highs()
+            limits = {
+                "time_limit": max(until - time.monotonic(), 0.0),
+                "mip_rel_gap": gap,
+                "mip_abs_gap": 1e-9,
+            }
+            for name, value in (limits | options).items():
+                highs.setOptionValue(name, value)
+            highs.passModel(linear)
+            highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
+            highs.changeObjectiveOffset(self.problem.offset)
+            if len(best.values):
+                highs.setSolution(len(best.values), np.arange(len(best.values)), best.values)
             highs.run()
-            if (status := _VERDICTS.get(highs.getModelStatus(), "failed")) in ("optimal", "limit"):
+            status, solution = _VERDICTS.get(highs.getModelStatus(), "failed"), highs.getSolution()
+            bound = (
+                highs.getInfo().mip_dual_bound - self.problem.offset
+                if status in ("optimal", "limit")
+                else -np.inf
+            )
+            best = Answer(
+                status,
+                np.array(solution.col_value) if solution.value_valid else best.values,
+                bound=max(bound, best.bound),
+            )
+            # Presolve can call a feasible model infeasible, so that verdict is asked for twice.
+            if status == "optimal" or (status == "limit" and options is not _LEAN):
                 break
-        solution = highs.getSolution()
-        values = np.array(solution.col_value) if solution.value_valid else np.zeros(0)
-        return Answer(status, values, bound=highs.getInfo().mip_dual_bound - self.problem.offset)
+        return best
 
     def _with_duals(self, answer: Answer, duals: Floats) -> Answer:
         cones = np.concatenate([np.zeros(0, dtype=int), *(cones for _, _, cones in self._cuts)])

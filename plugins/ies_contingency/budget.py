@@ -49,6 +49,9 @@ class Candidates:
     def named(self, chosen: Iterable[int]) -> list[str]:
         return [self.ids[position] for position in chosen]
 
+    def exposed(self, program: ies.Program) -> ies.Bools:
+        return np.isin(np.arange(len(program.members)), self.members)
+
     def struck(self, program: ies.Program, chosen: Iterable[int]) -> ies.Bools:
         """An outage lasts the whole horizon."""
         struck = program.flags()

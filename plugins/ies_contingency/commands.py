@@ -43,7 +43,8 @@ def _ranking(result: ies.Result) -> Iterator[RenderableType]:
         totals = result.violations
         line = f"{totals.insecure} of {totals.sets} sets overload a line"
         if totals.insecure:
-            line += f": {totals.overload:,.2f} MWh in all, on {totals.lines} lines, by up to {totals.worst:,.2f} MW"
+            line += f": {totals.overload:,.2f} MWh in all, on {totals.lines} lines"
+            line += f", by up to {totals.worst:,.2f} MW"
         yield ies.terminal.text(line + ".")
         numeric = ["cost", "of it, shed", "overload"]
         yield ies.terminal.table(

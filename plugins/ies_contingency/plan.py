@@ -93,7 +93,7 @@ def _cells(
         ]
         return {(row["id"], row["period"]): (ies.Place(_FLAG, id=row["id"]), row) for row in rows}
     fields = {"id": attrs.field(type=str), "period": attrs.field(type=int)}
-    kind = attrs.make_class(
+    kind: type[Any] = attrs.make_class(
         "Row", fields | {name: attrs.field(type=float, default=None) for name in names}
     )
     cells, mistakes = {}, []
@@ -126,7 +126,7 @@ def _completed(program: ies.Program, values: Floats, solvers: ies.Solvers) -> Fl
     equations = program.commitment_rows & (rows.lower == rows.upper)
     only = attrs.evolve(program, laws=()).without_rows(~equations).fixed(~unknown, known[~unknown])
     answer = solvers.with_options(time_limit=None).solve(
-        ies.Convex.linear_part(only.with_costs(1.0 * unknown))
+        ies.Convex.linear_part(only.with_costs(unknown.astype(float)))
     )
     if answer.status != "optimal":
         raise ies.InputError.at(_FLAG, "its commitments contradict each other")

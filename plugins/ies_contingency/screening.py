@@ -65,16 +65,16 @@ class _Tally:
             np.zeros(shape),
         )
         self._graph: nx.MultiGraph[int] = nx.MultiGraph()
-        self._graph.add_edges_from(
-            (*program.members[b].nodes[:2], b, {}) for b in self._branches.tolist()
-        )
+        for branch in self._branches.tolist():
+            start, end = program.members[branch].nodes[:2]
+            self._graph.add_edge(start, end, branch)
         self._sections = nx.number_connected_components(self._graph)
         self._solved: list[Outcome] = []
         self.entries: list[dict[str, Any]] = []
 
     def add(self, outcome: Outcome) -> None:
         ids = self._response.candidates.named(outcome.chosen)
-        entry = {
+        entry: dict[str, Any] = {
             "outages": ids,
             "overload": None,
             "shed_cost": outcome.shed_cost,
@@ -94,7 +94,8 @@ class _Tally:
             peaks = outcome.overloads.max(axis=1)
             entry["overload"] = float(outcome.overloads.sum()) * self._program.hours
             entry["overloaded"] = {
-                self._id(row): float(peaks[row]) for row in np.flatnonzero(peaks > _OVERLOADED)
+                self._id(row): float(peaks[row])
+                for row in np.flatnonzero(peaks > _OVERLOADED).tolist()
             }
             self._solved.append(attrs.evolve(outcome, flows=None, overloads=None))
         if outcome.status == "infeasible":
@@ -104,7 +105,7 @@ class _Tally:
         self.entries.append(entry)
 
     def _id(self, row: int) -> str:
-        return self._program.members[self._branches[row]].id
+        return self._program.members[int(self._branches[row])].id
 
     def _makes_islands(self, outcome: Outcome) -> bool:
         out = self._response.candidates.members[list(outcome.chosen)].tolist()
@@ -139,8 +140,8 @@ class _Tally:
             study="screen",
             case=case.name,
             status=status,
-            objective=worst and worst.cost,
-            bound=worst and worst.bound,
+            objective=worst.cost if worst else None,
+            bound=worst.bound if worst else None,
             gap=None
             if worst is None or worst.bound is None
             else ies.relative_gap(worst.cost or 0.0, worst.bound),

@@ -50,7 +50,7 @@ class _Worker:
         options: ies.Options,
     ) -> None:
         self._program, self._candidates = program, candidates
-        self._live = ies.Live(program, ies.Solvers(registry, options))
+        self._live = ies.Live(program, candidates.exposed(program), ies.Solvers(registry, options))
         self._branches, ports = branches_of(program), program.ports
         first = np.array([(*member.nodes, -1)[0] for member in program.members])
         self._sending = np.flatnonzero(

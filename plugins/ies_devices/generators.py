@@ -13,7 +13,7 @@ from ies_devices.supplier import REACTIVE
 
 @attrs.frozen(kw_only=True)
 class Generator(ies.Component):
-    """A unit that is committed: a thermal plant, gas-fired or not, perhaps with back-pressure heat."""
+    """A unit that is committed: a thermal plant, perhaps gas-fired or with back-pressure heat."""
 
     table = "generators"
 
@@ -79,7 +79,7 @@ class Generator(ies.Component):
             block.report("heat", ratio * output)
 
     def _commitment(self, block: ies.Block) -> tuple[Any, Any, Any]:
-        """Only `on` need be whole: these rows are the convex hull of the least up and down times."""
+        """Only `on` need be whole: these rows are the hull of the least up and down times."""
         was = math.inf if self.initial_periods is None else self.initial_periods
         stays_on = block.series(
             [was > 0 and was + period <= self.min_up for period in block.periods]

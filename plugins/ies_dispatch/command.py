@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 from rich.console import RenderableType
 
-import iescore as ies
 import ies_dispatch
+import iescore as ies
 
 
 @ies.study_command()

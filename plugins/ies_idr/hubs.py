@@ -110,7 +110,7 @@ def least_draw(hub: Insides, order: tuple[str, ...], solvers: ies.Solvers) -> ie
         operation = ies.operate(program.with_costs(aim), program.flags(), solvers)
         if operation.solution.point is None:
             return operation
-        least = operation.solution.point.cost + 1e-10 * float(np.abs(aim) @ program.columns.scale)
+        least = operation.solution.point.cost + 1e-12 * float(np.abs(aim) @ program.columns.scale)
         program = program.with_rows(
             ies.Rows.like(label, -np.inf, least, gated=False), sparse.csr_array(aim[None, :])
         )

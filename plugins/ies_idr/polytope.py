@@ -41,7 +41,7 @@ class Polytope:
 
 
 def project(furthest: Furthest, units: Floats, tolerance: float = FLAT) -> Polytope:
-    """`units` are typical sizes of the coordinates. Points within `tolerance` of a facet are on it."""
+    """`units` are the coordinates' typical sizes. Within `tolerance` of a facet is on it."""
 
     def probe(direction: Floats) -> Floats:
         return furthest(direction / units) / units

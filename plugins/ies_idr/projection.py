@@ -43,8 +43,8 @@ class Projection:
             )
         if not self.exact:
             self.notes.append(
-                f"{hub.name} has nonlinear laws or integer choices. Its regions are those of its convex "
-                "relaxation, and may hold points that it cannot take."
+                f"{hub.name} has nonlinear laws or integer choices. Its regions are those of "
+                "its convex relaxation, and may hold points that it cannot take."
             )
 
     def regions(self) -> Iterator[dict[str, Any]]:

@@ -68,7 +68,7 @@ class Region(ies.Component):
 
 @attrs.frozen(kw_only=True)
 class Hub(ies.Component):
-    """An energy hub that draws any mix within its `regions`. `ies regions --save-case` writes this table."""
+    """A hub that draws any mix within its `regions`. `ies regions --save-case` writes this."""
 
     table = "hubs"
 
@@ -90,7 +90,7 @@ class Hub(ies.Component):
         return tuple(dict.fromkeys(node for node, _ in self.ports))
 
     def build(self, block: ies.Block) -> None:
-        """A mix of the vertices. Its customers are still there when a node is out, so it is not gated."""
+        """A mix of the vertices. It is not gated: its customers stay when a node is out."""
         regions = {r.period: r.points for r in block.case.of(Region) if r.hub == self.id}
         points, blank = [regions[period] for period in block.periods], [0.0] * (len(self.ports) + 1)
         totals: list[Any] = [0.0] * len(blank)

@@ -11,6 +11,8 @@ import time
 from pathlib import Path
 
 RUNS = 5
+SCREEN = "screen rts24 --schedule tests/data/rts24_schedule.csv"
+PEERS = Path(".venv-peers")
 COMMANDS = [
     "--help",
     "check district33",
@@ -19,6 +21,11 @@ COMMANDS = [
     "dispatch district61 --event grid_outage",
     "dispatch district33 --event grid_outage --coordinator admm",
     "dispatch district61 --event grid_outage --coordinator admm",
+    "regions rts24",
+    "schedule rts24",
+    "schedule rts24 --hubs fixed",
+    "schedule rts24 --hubs regions",
+    SCREEN,
 ]
 
 
@@ -35,14 +42,36 @@ def measure(command):
     )
 
 
+def pypsa_screen():
+    """Seconds for PyPSA, in an environment of its own."""
+    python = PEERS / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", PEERS], check=True)
+    subprocess.run(
+        [python, "-m", "pip", "install", "-q", "--disable-pip-version-check", "pypsa", "highspy"],
+        check=True,
+    )
+    started = time.perf_counter()
+    script = Path(__file__).with_name("pypsa_screen.py")
+    subprocess.run(
+        [python, script, "plugins/ies_examples/cases/rts24", SCREEN.split()[-1]],
+        check=True,
+        capture_output=True,
+    )
+    return time.perf_counter() - started
+
+
 def main(word=""):
     print("| command | seconds | MB |\n| --- | ---: | ---: |")
     for command in (command for command in COMMANDS if word in command):
         seconds, memory = zip(*(measure(command) for _ in range(RUNS)), strict=True)
-        print(
-            f"| `ies {command}` | {statistics.median(seconds):.2f} | {max(memory):.0f} |",
-            flush=True,
-        )
+        median = statistics.median(seconds)
+        print(f"| `ies {command}` | {median:.2f} | {max(memory):.0f} |", flush=True)
+        if command == SCREEN:
+            peer = pypsa_screen()
+            print(
+                f"| PyPSA, the grid alone, once: {peer / median:.0f} times as long | {peer:.1f} | |"
+            )
 
 
 main(*sys.argv[1:])

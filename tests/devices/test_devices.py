@@ -3,7 +3,7 @@ import math
 import pytest
 
 import iescore as ies
-from ies_devices import Converter, Load, PlainNode, Source, Storage
+from ies_devices import Converter, ExtractionChp, Load, PlainNode, Source, Storage
 from ies_dispatch import dispatch
 from tests.systems import point, series, system
 
@@ -106,3 +106,34 @@ def test_a_cost_without_a_floor_is_bad_input():
     )
     with pytest.raises(ies.InputError, match="no lower limit"):
         dispatch(case)
+
+
+@pytest.mark.parametrize(
+    ("cost", "most", "served", "shed"), [(10, 9, 2, 0), (-10, 9, 5, 0), (10, 1.5, 1.5, 0.5)]
+)
+def test_a_load_with_a_range_is_shed_only_below_it(cost, most, served, shed):
+    town = Load(id="town", node="n", demand=3, demand_min=2, demand_max=5, shed_cost=100)
+    result = dispatch(point(Source(id="grid", node="n", max=most, cost=cost), town))
+    assert series(result, "town", "served") + series(result, "town", "shed") == pytest.approx(
+        [served, shed]
+    )
+
+
+def test_an_extraction_chp_gives_up_power_for_heat():
+    shape = {
+        "efficiency": 0.4,
+        "power_loss": 0.2,
+        "backpressure_ratio": 0.5,
+        "output_max": 7,
+        "output2_max": 99,
+    }
+    case = system(
+        *(PlainNode(id=carrier, carrier=carrier) for carrier in ("electricity", "gas", "heat")),
+        Source(id="well", node="gas", max=100, cost=1),
+        Load(id="power", node="electricity", demand=20, shed_cost=100),
+        Load(id="warmth", node="heat", demand=20, shed_cost=100),
+        ExtractionChp(id="chp", input="gas", output="electricity", output2="heat", **shape),
+    )
+    result = dispatch(case)
+    found = [series(result, "chp", name)[0] for name in ("output", "output2", "input")]
+    assert found == pytest.approx([5, 10, 7 / 0.4 / 0.3])

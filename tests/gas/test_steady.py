@@ -3,6 +3,7 @@ import pytest
 from ies_devices import Load, Source
 from ies_dispatch import dispatch
 from ies_gas import Compressor, GasPipe
+from tests.audit import audit
 from tests.systems import gas_node, series, system
 
 
@@ -51,3 +52,37 @@ def test_a_ratio_that_cannot_bridge_the_pressures_is_named():
     result = dispatch(link(unit, near=(10, 20), far=(40, 50)))
     named = {(limit["component"], limit["limit"]) for limit in result.conflict}
     assert named == {("c", "ratio_max"), ("a", "pressure_max"), ("b", "pressure_min")}
+
+
+LAW = {"k1": 2.0, "k2": 1.5, "alpha": 0.5, "fuel_fixed": 1, "fuel": 0.1, "fuel_quadratic": 0.001}
+
+
+@pytest.mark.parametrize(("power_max", "flow"), [(None, 100), (90, 60)])
+def test_the_power_law_at_the_least_ratio_that_will_do(power_max, flow, tmp_path):
+    """At a ratio of 45 / 20, each unit of flow takes 2 * 1.5 - 1.5 of power."""
+    case = link(
+        Compressor(id="c", from_node="a", to_node="b", ratio_max=4, power_max=power_max, **LAW),
+        near=(15, 20),
+        far=(45, 50),
+    )
+    result, power = dispatch(case), 1.5 * flow
+    burnt = 1 + 0.1 * power + 0.001 * power**2
+    found = [series(result, "c", name)[0] for name in ("ratio", "flow", "power", "fuel")]
+    assert found == pytest.approx([2.25, flow, power, burnt], rel=1e-5)
+    assert (result.status, result.objective) == (
+        "optimal",
+        pytest.approx(flow + burnt + 10 * (100 - flow), rel=1e-6),
+    )
+    audit(case, result, tmp_path)
+
+
+def test_the_power_law_when_a_pipe_sets_the_ratio(tmp_path):
+    unit = Compressor(id="c", from_node="a", to_node="m", ratio_max=4, **LAW)
+    pipe = GasPipe(id="p", from_node="m", to_node="b", weymouth=2)
+    case = link(gas_node("m", 10, 90), unit, pipe, near=(15, 20), demand=80)
+    result = dispatch(case)
+    assert series(result, "c", "power") == pytest.approx(
+        [80 * (2 * (50 / 20) ** 0.5 - 1.5)], rel=1e-5
+    )
+    assert result.bound <= result.objective
+    audit(case, result, tmp_path)
