@@ -13,6 +13,7 @@ import typer
 
 from iescore.cli import summary, terminal
 from iescore.results.result import Result, check_destination
+from iescore.solving.interrupt import interruptible
 from iescore.solving.options import DEFAULT_GAP
 
 if TYPE_CHECKING:
@@ -75,13 +76,14 @@ def registry_without(without: list[str] | None) -> Registry:
 def study_command(
     sections: Callable[[Result], Iterable[RenderableType]] = lambda result: (),
     *,
+    lines: summary.Lines = lambda result: (),
     objective: str = "Cost",
     relaxed_answers: bool = False,
 ) -> Callable[[Callable[..., Result]], Callable[..., None]]:
     """Make a command of `study(case, its own flags..., **options)`.
 
     The command gains CASE and the flags of every study, and prints the result's summary, with the
-    study's own `sections` in it and its name for the `objective`. With `relaxed_answers`, the
+    study's own `lines` and `sections` in it, and its name for the `objective`. With `relaxed_answers`, the
     status `relaxed` is an answer even if it was not asked for.
     """
 
@@ -96,10 +98,10 @@ def study_command(
             registry.require(study.__module__)
             if out is not None:
                 check_destination(out)
-            with terminal.progress() as progress:
+            with terminal.progress() as progress, interruptible():
                 loaded = load(case, set=set or (), registry=registry)
                 result = study(loaded, **flags, progress=progress)
-            _print(result, json, objective, sections)
+            _print(result, json, [*summary.summary(result, objective, lines), *sections(result)])
             if out is not None:
                 result.save(out)
             raise typer.Exit(_exit_status(result, flags["relaxed"] or relaxed_answers))
@@ -123,18 +125,13 @@ def _declare(command: Any, study: Callable[..., Result]) -> None:
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
 
 
-def _print(
-    result: Result,
-    json: bool,
-    objective: str,
-    sections: Callable[[Result], Iterable[RenderableType]],
-) -> None:
+def _print(result: Result, json: bool, parts: list[RenderableType]) -> None:
     failed = result.objective is None and result.status in ("infeasible", "limit")
     if json:
         sys.stdout.write(result.to_json() + "\n")
     else:
         notes = () if failed else summary.notes(result)
-        terminal.show(*summary.summary(result, objective), *sections(result), *notes)
+        terminal.show(*parts, *notes)
     if result.status == "infeasible":
         terminal.warn("There is no answer. These limits conflict:", "bold red")
     if failed:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from rich.console import Group, RenderableType
 from rich.table import Table
@@ -11,14 +11,17 @@ from iescore.cli.terminal import table, text
 from iescore.results.result import Result
 from iescore.results.words import periods_text
 
+#: A study's own lines of the summary, each with a label.
+Lines = Callable[[Result], Iterable[tuple[str, str]]]
+
 _STYLES = {"optimal": "bold green", "feasible": "bold yellow", "infeasible": "bold red"}
 _MOST_OPERATORS = 8
 _MOST_LOADS = 3
 _MOST_NOTES = 8
 
 
-def summary(result: Result, objective: str) -> Iterator[RenderableType]:
-    yield Group(text(_title(result), "bold"), _verdict(result, objective))
+def summary(result: Result, objective: str, lines: Lines) -> Iterator[RenderableType]:
+    yield Group(text(_title(result), "bold"), _verdict(result, objective, lines))
     if result.shed and not any(
         shed.get("by_load") or shed["amount"] > 1e-5 for shed in result.shed.values()
     ):
@@ -46,7 +49,7 @@ def _title(result: Result) -> str:
     return ", ".join(parts)
 
 
-def _verdict(result: Result, objective: str) -> Table:
+def _verdict(result: Result, objective: str, lines: Lines) -> Table:
     grid = Table.grid(padding=(0, 2))
     status = text(result.status, _STYLES.get(result.status, "bold magenta"))
     grid.add_row("Status", status + text(f" after {result.seconds:.1f} s"))
@@ -58,9 +61,8 @@ def _verdict(result: Result, objective: str) -> Table:
     if (residual := result.physics.get("worst_residual")) is not None:
         verdict = text("exact", "green") if result.physics["exact"] else text("not exact", "red")
         grid.add_row("Physics", verdict + text(f" (worst residual {residual:.0e})"))
-    if (name := result.details.get("coordinator", "central")) != "central":
-        how = "agreed" if result.details.get("converged") else "no agreement"
-        grid.add_row("Market", text(f"{name}: {how} after {result.details.get('rounds')} rounds"))
+    for label, line in lines(result):
+        grid.add_row(label, text(line))
     if models := result.details.get("models"):
         grid.add_row("Models", text(", ".join(f"{c} {model}" for c, model in models.items())))
     return grid

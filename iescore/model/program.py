@@ -213,10 +213,7 @@ class Program:
 
     def port_ranges(self) -> tuple[Floats, Floats]:
         """The least and most that each port can put in, going by bounds alone."""
-        plus, minus = self.port_matrix.maximum(0), self.port_matrix.minimum(0)
-        lower, upper = (np.clip(b, -1e60, 1e60) for b in (self.columns.lower, self.columns.upper))
-        least, most = plus @ lower + minus @ upper, plus @ upper + minus @ lower
-        return np.where(least < -1e30, -np.inf, least), np.where(most > 1e30, np.inf, most)
+        return activity_ranges(self.port_matrix, self.columns.lower, self.columns.upper)
 
     def describe(self, labels: Labelled, entry: int) -> tuple[str, int]:
         """The id and period of an entry."""
@@ -329,3 +326,11 @@ def linear_forms(width: int, *terms: tuple[Ints, Any]) -> Matrix:
     weights = np.concatenate([np.broadcast_to(weight, count) for _, weight in terms])
     where = np.tile(np.arange(count), len(terms)), np.concatenate([columns for columns, _ in terms])
     return sparse.csr_array((weights.astype(float), where), shape=(count, width))
+
+
+def activity_ranges(matrix: Matrix, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The least and most of each row, going by the columns' bounds alone."""
+    plus, minus = matrix.maximum(0), matrix.minimum(0)
+    lower, upper = np.clip([lower, upper], -1e60, 1e60)
+    least, most = plus @ lower + minus @ upper, plus @ upper + minus @ lower
+    return np.where(least < -1e30, -np.inf, least), np.where(most > 1e30, np.inf, most)

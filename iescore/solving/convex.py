@@ -62,6 +62,8 @@ class Convex:
     row_lower: Floats
     row_upper: Floats
     cones: Cones
+    #: With integers: answers that cost this much or more are of no interest, and count as infeasible.
+    cutoff: float = np.inf
 
     @classmethod
     def empty(cls) -> Convex:
@@ -131,6 +133,34 @@ class Convex:
 
     def with_cones(self, cones: Cones) -> Convex:
         return attrs.evolve(self, cones=self.cones.joined(cones))
+
+    def beside(self, other: Convex) -> Convex:
+        """Both problems in one, with the other's columns and rows after these."""
+        names = (
+            "cost",
+            "curvature",
+            "centre",
+            "lower",
+            "upper",
+            "scale",
+            "integer",
+            "row_lower",
+            "row_upper",
+        )
+        arrays: dict[str, Any] = {
+            n: np.concatenate([getattr(self, n), getattr(other, n)]) for n in names
+        }
+        blank = sparse.csr_array((other.cones.matrix.shape[0], self.width))
+        cones = attrs.evolve(
+            other.cones, matrix=sparse.hstack([blank, other.cones.matrix], format="csr")
+        )
+        matrix = sparse.csr_array(sparse.block_diag([self.matrix, other.matrix], format="csr"))
+        return Convex(
+            **arrays,
+            offset=self.offset + other.offset,
+            matrix=matrix,
+            cones=self.cones.joined(cones),
+        )
 
     def without(self, gone: Bools) -> Convex:
         """With the flagged columns at zero, and the rows and cones that hold them dropped."""

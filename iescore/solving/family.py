@@ -41,8 +41,10 @@ class Family:
         self.laws = [uses for uses in laws if len(uses)]
         ranges = ranges_in_service(intact, loosest, gated_rows)
         self._loosest = loosest = without_idle_rows(loosest)
-        self._gated_rows = gated_rows
+        self.gated_rows = gated_rows
         self._relaxation = relaxed_within(loosest, self.laws, ranges)
+        #: It holds under any of the outages.
+        self.loosest_problem = self._relaxation.problem
         self.problem = self.under(self._relaxation.problem, intact)
         self.changing_columns = self._relaxation.problem.lower < self._relaxation.problem.upper
         facets = [uses.within(self.moving) for uses in self._relaxation.facets]
@@ -67,8 +69,8 @@ class Family:
         lower, upper, row_lower, row_upper = (bound.copy() for bound in bounds)
         lower[: len(columns)] = np.maximum(columns.lower, loosest.columns.lower)
         upper[: len(columns)] = np.minimum(columns.upper, loosest.columns.upper)
-        row_lower[: len(rows)] = np.where(self._gated_rows, rows.lower, loosest.rows.lower)
-        row_upper[: len(rows)] = np.where(self._gated_rows, rows.upper, loosest.rows.upper)
+        row_lower[: len(rows)] = np.where(self.gated_rows, rows.lower, loosest.rows.lower)
+        row_upper[: len(rows)] = np.where(self.gated_rows, rows.upper, loosest.rows.upper)
         row_lower[len(rows) + np.flatnonzero(_idle(self.facets, damaged))] = -np.inf
         return attrs.evolve(
             problem, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper

@@ -50,7 +50,7 @@ def _search(simplex: Simplex, deadline: float, gap: float) -> Answer:
         found = simplex.branch(deadline, own_gap, None if best is None else best.values)
         if not len(found.values):
             return (
-                Answer(found.status)
+                Answer(found.status, bound=max(bound, found.bound))
                 if best is None
                 else attrs.evolve(best, status="limit", bound=bound)
             )

@@ -13,7 +13,6 @@ from iescore.solving.convex import Answer
 from iescore.solving.family import Family
 from iescore.solving.operation import Operation, operate
 from iescore.solving.physics import EXACT, law_sizes
-from iescore.solving.relaxation import relax
 from iescore.solving.scaling import Scaled
 from iescore.solving.settling import settled
 from iescore.solving.simplex import Simplex, with_epigraphs
@@ -45,6 +44,10 @@ class Live:
             np.arange(len(program.members)), program.columns.member[standing]
         )
 
+    @property
+    def is_warm(self) -> bool:
+        return self._warm is not None
+
     def rewind(self) -> None:
         """Forget the outages so far, so that the next answers do not depend on them."""
         self._failures = 0
@@ -64,18 +67,6 @@ class Live:
                 if solution is not None:
                     return Operation(solution, damaged, service)
         return operate(self.program, struck, self._solvers)
-
-    def relaxed(self, struck: Bools) -> Answer:
-        """Only the relaxation. Its values start with the program's columns."""
-        if self._warm is not None and not self._has_standing_cost.any():
-            failed = Service.after(self.program, struck, resting=False).failed
-            answer = self._warm.relaxed(
-                settled(self.program.gated(failed | self._warm.family.never)), _FINE
-            )
-            if answer.status == "optimal":
-                return answer
-        damaged = self.program.gated(Service.after(self.program, struck).out)
-        return self._solvers.solve(relax(damaged).problem)
 
 
 class _Warm:

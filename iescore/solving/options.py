@@ -9,6 +9,7 @@ from collections.abc import Callable
 import attrs
 
 from iescore.errors import InputError, Mistake, Place
+from iescore.solving.interrupt import was_interrupted
 
 DEFAULT_GAP = 1e-3
 
@@ -26,6 +27,8 @@ class Options:
     relaxed: bool = False
     jobs: int | None = None
     solver: str | None = None
+    #: For finishing what has been found: neither the time limit nor Ctrl-C counts.
+    patient: bool = False
     #: Told what is going on, and sometimes also how many steps of how many are done.
     progress: Callable[..., None] = attrs.field(default=_silent, eq=False)
     started: float = attrs.field(factory=time.monotonic, eq=False)
@@ -52,4 +55,8 @@ class Options:
 
     @property
     def remaining(self) -> float:
-        return math.inf if self.time_limit is None else self.time_limit - self.elapsed
+        if was_interrupted() and not self.patient:
+            return 0.0
+        return (
+            math.inf if self.patient or self.time_limit is None else self.time_limit - self.elapsed
+        )

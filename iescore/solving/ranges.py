@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from iescore.model.program import Bools, Floats, Ints, Matrix, Program
+from iescore.model.program import Bools, Floats, Ints, Matrix, Program, activity_ranges
 
 _MOST_PASSES = 100
 _WORTHWHILE = 1e-3  # of a column's typical size
@@ -46,7 +46,13 @@ def ranges_in_service(intact: Program, loosest: Program, gated: Bools) -> tuple[
     )
     is_node = np.array([member.carrier is not None for member in intact.members])[columns.member]
     sound = ~is_node & (low <= high)
-    return np.where(sound, low, lower), np.where(sound, high, upper)
+    # With its value when out, so that a search may switch it off without switching its laws.
+    low, high = np.where(sound, low, lower), np.where(sound, high, upper)
+    moves = ~is_node & (
+        (loosest.columns.lower != columns.lower) | np.isin(columns.member, rows.member[gated])
+    )
+    when_out = np.where(moves, columns.when_out, np.nan)
+    return np.fmin(low, when_out), np.fmax(high, when_out)
 
 
 def without_idle_rows(program: Program) -> Program:
@@ -63,9 +69,8 @@ def without_idle_rows(program: Program) -> Program:
     )
     sound = free & (low <= high)
     lower, upper = np.where(sound, low, columns.lower), np.where(sound, high, columns.upper)
-    plus, minus, noise = matrix.maximum(0), matrix.minimum(0), 1e-12 * (abs(matrix) @ columns.scale)
-    ends = np.clip([lower, upper], -1e60, 1e60)
-    least, most = plus @ ends[0] + minus @ ends[1], plus @ ends[1] + minus @ ends[0]
+    least, most = activity_ranges(matrix, lower, upper)
+    noise = 1e-12 * (abs(matrix) @ columns.scale)
     return program.bounded(lower, upper).without_rows(
         (least >= rows.lower - noise) & (most <= rows.upper + noise)
     )

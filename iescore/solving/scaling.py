@@ -48,6 +48,7 @@ class Scaled:
             curvature=curvature / self.money,
             centre=np.zeros(len(free)),
             offset=original.objective(self._origin) / self.money,
+            cutoff=original.cutoff / self.money,
             lower=lower,
             upper=upper,
             scale=np.ones(len(free)),
@@ -68,6 +69,11 @@ class Scaled:
             for b in (problem.row_lower, problem.row_upper)
         ]
         return columns + rows
+
+    def places(self, rows: Ints) -> tuple[Ints, Floats]:
+        """Where some kept rows are now, and what each was divided by."""
+        place = np.searchsorted(self._kept, rows)
+        return place, self._sizes[place]
 
     def entries(self, rows: Ints, columns: Ints, weights: Floats) -> tuple[Ints, Ints, Floats]:
         """New entries in kept rows and columns, scaled."""

@@ -11,37 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from iescore.model.program import Bools, Floats, Ints, Matrix
+from iescore.solving.branching import branch_and_bound, new_highs, verdict_of
 from iescore.solving.convex import Answer, Cones, Convex
 
 IN_CONE = 2e-8
 _FEASIBLE = 1e-9
 _MOST_ROUNDS = 300
-_Status = highspy.HighsModelStatus
-_VERDICTS: dict[Any, Any] = {
-    _Status.kOptimal: "optimal",
-    _Status.kModelEmpty: "optimal",
-    _Status.kInfeasible: "infeasible",
-    _Status.kUnbounded: "unbounded",
-    _Status.kTimeLimit: "limit",
-    _Status.kSolutionLimit: "limit",
-}
-# Our searches are mostly small, and several times faster without HiGHS's extras. It gets them back
-# if this does not finish.
-_LEAN: dict[str, Any] = {
-    "mip_max_nodes": 2000,
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
-}
-
-
-def _new_highs() -> Any:
-    highs = highspy.Highs()  # type: ignore[no-untyped-call]
-    highs.setOptionValue("output_flag", False)
-    return highs
 
 
 def with_epigraphs(problem: Convex) -> Convex:
@@ -54,13 +29,18 @@ def with_epigraphs(problem: Convex) -> Convex:
     heads, squares, switched = 3 * np.arange(count), problem.width + np.arange(count), switches >= 0
     rows = [heads, heads + 1, heads + 2, heads[switched], heads[switched] + 1]
     columns = [squares, squares, curved, switches[switched], switches[switched]]
-    weights = np.repeat([0.5, 0.5, 1.0, 0.5, -0.5], [len(part) for part in rows])
+    sizes = problem.scale[curved]
+    weights = np.concatenate(
+        [0.5 / sizes, 0.5 / sizes, np.ones(count), 0.5 * sizes[switched], -0.5 * sizes[switched]]
+    )
     entries = weights, (np.concatenate(rows), np.concatenate(columns))
     matrix = sparse.csr_array(entries, shape=(3 * count, problem.width + count))
-    constant = np.outer(~switched, [0.5, -0.5, 0.0]).ravel()
-    lifted = problem.with_columns(np.ones(count), 0.0, np.inf, problem.curvature[curved])
-    lifted = attrs.evolve(lifted, curvature=np.zeros(lifted.width))
-    return lifted.with_cones(Cones(matrix, constant, np.full(count, 3)))
+    constant = np.stack(
+        [0.5 * sizes * ~switched, -0.5 * sizes * ~switched, -problem.centre[curved]], axis=1
+    )
+    lifted = problem.with_columns(sizes**2, 0.0, np.inf, problem.curvature[curved])
+    lifted = attrs.evolve(lifted, curvature=np.zeros(lifted.width), centre=np.zeros(lifted.width))
+    return lifted.with_cones(Cones(matrix, constant.ravel(), np.full(count, 3)))
 
 
 def _switches(problem: Convex) -> Ints:
@@ -70,6 +50,7 @@ def _switches(problem: Convex) -> Ints:
     for x, z in ((first, first + 1), (first + 1, first)):
         column, binary = matrix.indices[x], matrix.indices[z]
         fits = (matrix.data[x] > 0) & (matrix.data[z] < 0) & (problem.lower[column] == 0)
+        fits &= problem.centre[column] == 0
         fits &= (
             problem.integer[binary] & (problem.lower[binary] >= 0) & (problem.upper[binary] <= 1)
         )
@@ -96,7 +77,7 @@ class Simplex:
 
     def _open(self) -> None:
         problem = self.problem
-        self._highs = highs = _new_highs()
+        self._highs = highs = new_highs()
         highs.setOptionValue("primal_feasibility_tolerance", _FEASIBLE)
         # Devex: steepest-edge weights would be computed afresh after every cut.
         highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
@@ -131,6 +112,11 @@ class Simplex:
             matrix, np.where(self._idle[cones], -np.inf, lower), np.full(len(lower), np.inf)
         )
         self._highs.setBasis(basis)
+
+    @property
+    def cuts(self) -> tuple[Matrix, Floats]:
+        """The cuts so far, as `matrix·x ≥ sides`."""
+        return self._all_cuts()[:2]
 
     def set_cost(self, cost: Floats) -> None:
         self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
@@ -201,43 +187,7 @@ class Simplex:
 
     def branch(self, deadline: float, gap: float, start: Floats | None) -> Answer:
         """Branch and bound over the cuts so far, in a copy, so that this basis stays warm."""
-        linear, now = self._highs.getLp(), time.monotonic()
-        whole = np.flatnonzero(self.problem.integer)
-        best = Answer("limit", np.zeros(0) if start is None else start)
-        for options, until in (
-            (_LEAN, now + (deadline - now) / 3),
-            ({}, deadline),
-            ({"presolve": "off"}, deadline),
-        ):
-            highs = _new_highs()
-            limits = {
-                "time_limit": max(until - time.monotonic(), 0.0),
-                "mip_rel_gap": gap,
-                "mip_abs_gap": 1e-9,
-            }
-            for name, value in (limits | options).items():
-                highs.setOptionValue(name, value)
-            highs.passModel(linear)
-            highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
-            highs.changeObjectiveOffset(self.problem.offset)
-            if len(best.values):
-                highs.setSolution(len(best.values), np.arange(len(best.values)), best.values)
-            highs.run()
-            status, solution = _VERDICTS.get(highs.getModelStatus(), "failed"), highs.getSolution()
-            bound = (
-                highs.getInfo().mip_dual_bound - self.problem.offset
-                if status in ("optimal", "limit")
-                else -np.inf
-            )
-            best = Answer(
-                status,
-                np.array(solution.col_value) if solution.value_valid else best.values,
-                bound=max(bound, best.bound),
-            )
-            # Presolve can call a feasible model infeasible, so that verdict is asked for twice.
-            if status == "optimal" or (status == "limit" and options is not _LEAN):
-                break
-        return best
+        return branch_and_bound(self._highs.getLp(), self.problem, deadline, gap, start)
 
     def _with_duals(self, answer: Answer, duals: Floats) -> Answer:
         cones = np.concatenate([np.zeros(0, dtype=int), *(cones for _, _, cones in self._cuts)])
@@ -253,7 +203,7 @@ class Simplex:
             highs.setOptionValue("presolve", presolve)
             highs.setOptionValue("time_limit", highs.getRunTime() + left)  # its clock adds up
             highs.run()
-            verdict = _VERDICTS.get(highs.getModelStatus(), "failed")
+            verdict = verdict_of(highs)
             if verdict in ("optimal", "limit") or (
                 verdict == "infeasible" and highs.getInfo().basis_validity
             ):

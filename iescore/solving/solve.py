@@ -71,7 +71,7 @@ class Solvers:
 
     def __init__(self, registry: Registry, options: Options) -> None:
         self.options = options
-        self._registry = registry
+        self.registry = registry
         self._live: dict[str, Solver] = {}
         if options.solver is not None:
             self._named(options.solver)
@@ -92,11 +92,15 @@ class Solvers:
         return answer
 
     def with_options(self, **changes: Any) -> Solvers:
-        return Solvers(self._registry, attrs.evolve(self.options, **changes))
+        return Solvers(self.registry, attrs.evolve(self.options, **changes))
+
+    def patient(self) -> Solvers:
+        """With no time limit, for finishing what has been found."""
+        return self.with_options(patient=True)
 
     def _named(self, name: str) -> Solver:
         if name not in self._live:
-            self._live[name] = self._registry.driver("solvers", name)()
+            self._live[name] = self.registry.driver("solvers", name)()
         return self._live[name]
 
 
@@ -143,7 +147,7 @@ def _with_integers(program: Program, problem: Convex, solvers: Solvers) -> Solut
     """
     options, whole = solvers.options, np.flatnonzero(program.columns.integer)
     # What has been found is finished even past the time limit, or there would be nothing to show.
-    patient = solvers.with_options(time_limit=None)
+    patient = solvers.patient()
     bound, fallback = None, None
     for _ in range(_MOST_CHOICES):
         options.progress("Searching among the integer choices")

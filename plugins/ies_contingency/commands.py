@@ -1,4 +1,4 @@
-"""`ies screen`."""
+"""`ies screen` and `ies worst`."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,7 +22,12 @@ HubsOption = Annotated[
         metavar="fixed|regions|full", help="Hubs keep their inputs, offer regions, or show all."
     ),
 ]
-_K = typer.Option(metavar="BUDGET", help="How many may fail: 2, or electricity=2,gas=1.")
+KOption = Annotated[
+    str, typer.Option("--k", metavar="BUDGET", help="How many may fail: 2, or electricity=2,gas=1.")
+]
+SelectorOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="enumerate, dual or greedy; by default, by size.")
+]
 
 
 def _row(entry: dict[str, Any]) -> list[str]:
@@ -55,10 +60,36 @@ def _ranking(result: ies.Result) -> Iterator[RenderableType]:
 @ies.study_command(_ranking, objective="Worst")
 def screen(
     case: ies.Case,
-    k: Annotated[str, _K] = "1",
+    k: KOption = "1",
     schedule: ScheduleOption = None,
     hubs: HubsOption = "full",
     **options: Any,
 ) -> ies.Result:
     """What does each outage do, and what can correction undo?"""
     return ies_contingency.screen(case, k=k, schedule=schedule, hubs=hubs, **options)
+
+
+def outage_lines(result: ies.Result) -> Iterator[tuple[str, str]]:
+    for key, label in (("hardened", "Hardened"), ("outages", "Outages")):
+        if key in result.details:
+            yield label, ies.listed(result.details[key], 15) or "none"
+    if result.details.get("proof") and result.objective is not None:
+        yield (
+            "Bound",
+            f"{result.proof if result.bound is not None else 'none'} (selector {result.selector})",
+        )
+
+
+@ies.study_command(lines=outage_lines)
+def worst(
+    case: ies.Case,
+    k: KOption,
+    selector: SelectorOption = None,
+    schedule: ScheduleOption = None,
+    hubs: HubsOption = "full",
+    **options: Any,
+) -> ies.Result:
+    """Which outages together hurt most?"""
+    return ies_contingency.worst(
+        case, k=k, selector=selector, schedule=schedule, hubs=hubs, **options
+    )

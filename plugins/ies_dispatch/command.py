@@ -10,7 +10,13 @@ import ies_dispatch
 import iescore as ies
 
 
-@ies.study_command()
+def _lines(result: ies.Result) -> Iterator[tuple[str, str]]:
+    if (name := result.details.get("coordinator", "central")) != "central":
+        how = "agreed" if result.details.get("converged") else "no agreement"
+        yield "Market", f"{name}: {how} after {result.details.get('rounds')} rounds"
+
+
+@ies.study_command(lines=_lines)
 def dispatch(
     case: ies.Case,
     event: Annotated[str | None, typer.Option(metavar="NAME", help="An event of the case.")] = None,

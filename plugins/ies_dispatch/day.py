@@ -45,7 +45,10 @@ class Day:
         return ies.operate(self.program, self.program.flags(), self.solvers)
 
     def result_of(self, operation: ies.Operation) -> ies.Result:
-        result = self._hubs.result_of(operation, self.solvers)
+        return self.without_duties(self._hubs.result_of(operation, self.solvers))
+
+    def without_duties(self, result: ies.Result) -> ies.Result:
+        """The reserve is no operator."""
         duties = [id for id in self.case.ids if isinstance(self.case[id], Reserve)]
         nobody = {self.case.operator_of(id) for id in duties}
         return attrs.evolve(

@@ -37,7 +37,7 @@ class Negotiation:
         self, market: Market, options: ies.Options, normal_prices: Callable[[], Floats]
     ) -> None:
         self.market, self.options, self.normal_prices = market, options, normal_prices
-        self._solvers = ies.Solvers(market.registry, attrs.evolve(options, time_limit=None))
+        self._solvers = ies.Solvers(market.registry, attrs.evolve(options, patient=True))
         #: For each round: how far the quantities, and the prices, of the two sides differ.
         self.history: list[tuple[float, float]] = []
 

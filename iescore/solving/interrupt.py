@@ -1,0 +1,33 @@
+"""Ctrl-C as a time limit that has just run out, so that the best answer so far is kept."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
+
+# A signal is for the whole process, so this one piece of state is too.
+_pressed = threading.Event()
+was_interrupted = _pressed.is_set
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """Within this, a first Ctrl-C ends the time of every study, and a second one aborts."""
+    ours = threading.current_thread() is threading.main_thread()
+    if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def press(*_: object) -> None:
+        if _pressed.is_set():
+            raise KeyboardInterrupt
+        _pressed.set()
+
+    signal.signal(signal.SIGINT, press)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        _pressed.clear()

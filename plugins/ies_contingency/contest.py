@@ -1,0 +1,136 @@
+"""What a selector works with: the sets that are allowed, and the true cost of any of them."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable
+from functools import cached_property
+from typing import Literal
+
+import attrs
+
+import iescore as ies
+from ies_contingency.budget import Budget, Candidates, OutageSet
+from ies_contingency.sweep import sweep
+
+Proof = Literal["proved", "conditional on M", "heuristic"]
+_FEW = 6000  # sets, up to which enumerating is the default
+
+
+class TimeUpError(Exception):
+    """The time limit came, or Ctrl-C."""
+
+
+class Contest:
+    """`costs` remembers every set solved, with exact physics; one without a response is infinite."""
+
+    def __init__(
+        self, program: ies.Program, candidates: Candidates, budget: Budget, solvers: ies.Solvers
+    ) -> None:
+        self.program, self.candidates, self.budget, self.solvers = (
+            program,
+            candidates,
+            budget,
+            solvers,
+        )
+        self.options = solvers.options
+        self.costs: dict[OutageSet, float] = {}
+        #: Whether every cost is that of a physical answer.
+        self.physical = True
+
+    @cached_property
+    def _live(self) -> ies.Live:
+        return ies.Live(self.program, self.candidates.exposed(self.program), self.solvers)
+
+    def cost(self, chosen: Iterable[int]) -> float:
+        chosen = tuple(sorted(chosen))
+        if chosen not in self.costs:
+            solution = self._live.operate(self.candidates.struck(self.program, chosen)).solution
+            self._record(chosen, solution.status, solution.point.cost if solution.point else None)
+        return self.costs[chosen]
+
+    def solve_at_leisure(self, chosen: OutageSet) -> None:
+        """As `cost`, even after the time is up."""
+        if chosen not in self.costs:
+            struck = self.candidates.struck(self.program, chosen)
+            solution = ies.operate(self.program, struck, self.solvers.patient()).solution
+            self._record(chosen, solution.status, solution.point.cost if solution.point else None)
+
+    def ceiling(self, spared: Collection[int]) -> float:
+        """A cost that no set exceeds: that of a dispatch which makes no use of any candidate."""
+        program = self.program.gated(ies.Service.after(self.program, self.program.flags()).out)
+        struck = self.candidates.struck(program, self.among(spared))
+        unused = program.gated(ies.Service.after(program, struck, resting=False).failed).columns
+        point = ies.solve(program.bounded(unused.lower, unused.upper), self.solvers.patient()).point
+        return point.cost if point and point.physics.exact else math.inf
+
+    def solve_all(self, sets: list[OutageSet]) -> None:
+        """As `cost` for each, on as many processes as pay."""
+        fresh = [chosen for chosen in sets if chosen not in self.costs]
+        if len(fresh) * len(self.program.columns) > 200_000 or (self.options.jobs or 1) > 1:
+            outcomes = sweep(
+                self.program,
+                self.candidates,
+                fresh,
+                len(fresh),
+                self.solvers.registry,
+                self.options,
+            )
+            for done, outcome in enumerate(outcomes, start=1):
+                self._record(outcome.chosen, outcome.status, outcome.cost)
+                self.options.progress(f"Solving outages: {done} of {len(fresh)}", done, len(fresh))
+        for chosen in fresh:
+            self.cost(chosen)
+
+    def _record(self, chosen: OutageSet, status: str, cost: float | None) -> None:
+        if status == "limit":
+            raise TimeUpError
+        self.physical &= status != "relaxed"
+        self.costs[chosen] = math.inf if cost is None else cost
+
+    def known_worst(self, spared: Collection[int] = ()) -> OutageSet:
+        """The dearest set so far that leaves these candidates alone; the smallest, if several tie."""
+        self.cost(())
+        allowed = (chosen for chosen in self.costs if not any(c in spared for c in chosen))
+        return max(allowed, key=lambda chosen: (float(f"{self.costs[chosen]:.7g}"), -len(chosen)))
+
+    def among(self, spared: Collection[int]) -> list[int]:
+        return [c for c in range(len(self.candidates)) if c not in spared]
+
+    def beyond(self, cost: float) -> float:
+        """A cost above this one by more than matters."""
+        return cost + max(self.options.gap / 10, 1e-7) * max(abs(cost), 1.0)
+
+    def selector(self, name: str | None) -> Selector:
+        """By default: few sets are enumerated, as is a response that no dual MILP can hold."""
+        if name is None:
+            name = "enumerate" if self.budget.count() <= _FEW or not self._live.is_warm else "dual"
+        selector: Selector = self.solvers.registry.driver("selectors", name)(self)
+        return selector
+
+
+@attrs.frozen
+class Verdict:
+    """No allowed set costs more than `bound`, as far as `proof` goes."""
+
+    chosen: OutageSet
+    bound: float | None
+    proof: Proof
+    finished: bool = True
+
+
+class Selector(ABC):
+    """A driver in the group `iescore.selectors`."""
+
+    name: str
+
+    def __init__(self, contest: Contest) -> None:
+        self.contest = contest
+
+    @abstractmethod
+    def worst(self, spared: Collection[int] = ()) -> Verdict:
+        """The dearest set that leaves the spared candidates alone. It may raise `TimeUpError`."""
+
+    def probe(self, spared: Collection[int], floor: float) -> None:  # noqa: B027  (it is optional)
+        """A quick try for a set dearer than `floor`, which `contest.costs` then holds."""

@@ -1,0 +1,205 @@
+"""The selector `dual`: solve the MILP, check the set that it names, mend the MILP, and repeat."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+from collections.abc import Collection
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+import iescore as ies
+from ies_contingency.budget import OutageSet
+from ies_contingency.contest import Contest, Selector, TimeUpError, Verdict
+from ies_contingency.duality import Dual
+import os
+
+P = eval(os.environ.get("P", "{}"))
+
+_MOST_ROUNDS = 60
+_BROKEN = 1e-5  # how far a response must break its rows for that to be more than rounding
+_SMALL = 40  # candidates times periods, up to which a far larger M is still quick
+_CAUTION = 20.0
+
+
+class DualSelector(Selector):
+    name = "dual"
+
+    def __init__(self, contest: Contest) -> None:
+        super().__init__(contest)
+        program, candidates = contest.program, contest.candidates
+        self._causes: dict[int, set[frozenset[int]]] = {}
+        for candidate in range(len(candidates)):
+            failed = ies.Service.after(
+                program, candidates.struck(program, [candidate]), resting=False
+            ).failed
+            for member in np.flatnonzero(failed.all(axis=1)).tolist():
+                self._causes.setdefault(member, set()).add(frozenset([candidate]))
+        self._exposed = candidates.exposed(program)
+        self._dual = Dual(program, self._exposed)
+        self._checked: set[OutageSet] = set()
+        #: Sets that the MILP misjudges, and so is kept away from. Their true costs are known.
+        self._excluded: list[OutageSet] = []
+        self._shortfall = (
+            0.0  # the most by which a relaxed response has cost less than the exact one
+        )
+        self._factor = (
+            _CAUTION if len(candidates) * len(program.periods) <= _SMALL else P.get("f", 1.0)
+        )
+        contest.cost(())
+        self._dual.response(program.flags(), self._deadline)
+
+    @property
+    def _deadline(self) -> float:
+        return time.monotonic() + self.contest.options.remaining
+
+    def probe(self, spared: Collection[int], floor: float) -> None:
+        chosen, _, _ = self._search(spared, floor, gap=P.get("pg", 1e-2), laws=False)
+        if chosen is not None:
+            self.contest.cost(chosen)
+
+    def worst(self, spared: Collection[int] = ()) -> Verdict:
+        contest, bound = self.contest, None
+        self._look_for_no_response(spared)
+        if not contest.known_worst(spared):
+            self.probe(spared, contest.cost(()))
+        for _ in range(_MOST_ROUNDS):
+            best = contest.cost(contest.known_worst(spared))
+            if math.isinf(best):
+                return Verdict(contest.known_worst(spared), best, "proved")
+            contest.options.progress(f"Searching the dual: worst so far {best:,.2f}")
+            # Where the relaxation has proved slack, sets that it ranks a little lower are tried too.
+            margin = (
+                2 * self._shortfall if self._shortfall > contest.options.gap * abs(best) else 0.0
+            )
+            chosen, value, bound = self._search(
+                spared, contest.beyond(best) - margin, gap=contest.options.gap / 10
+            )
+            if (
+                contest.options.remaining <= 0
+                or chosen is None
+                or (self._is_sound(chosen, value) and not margin)
+            ):
+                break
+            if margin:
+                self._excluded.append(chosen)
+        chosen = contest.known_worst(spared)
+        bound = None if bound is None or math.isinf(bound) else max(bound, contest.cost(chosen))
+        return Verdict(chosen, bound, "conditional on M", contest.options.remaining > 0)
+
+    def _search(
+        self, spared: Collection[int], floor: float, gap: float, **form: Any
+    ) -> tuple[OutageSet | None, float, float]:
+        """The MILP's best set above a floor, its value there, and its bound."""
+        contest, count = self.contest, len(self.contest.candidates)
+        causes = {member: self._causes[member] for member in self._dual.moving.tolist()}
+        problem = self._dual.milp(count, causes, factor=self._factor, **form)
+        upper = problem.upper.copy()
+        upper[list(spared)] = 0.0
+        groups = sparse.csr_array(
+            (np.ones(count), (contest.budget.group, np.arange(count))),
+            (len(contest.budget.limits), count),
+        )
+        problem = attrs.evolve(problem, upper=upper, cutoff=-floor).with_rows(
+            groups, -np.inf, np.array(contest.budget.limits)
+        )
+        for chosen in self._excluded:
+            problem = ies.without_choice(
+                problem, np.arange(count), np.isin(np.arange(count), chosen).astype(float)
+            )
+        t = time.time()
+        answer = contest.solvers.solve(problem, gap)
+        if P.get("v"):
+            print(
+                "milp",
+                form,
+                spared,
+                round(floor),
+                answer.status,
+                round(-answer.bound) if math.isfinite(answer.bound) else None,
+                round(time.time() - t, 2),
+                flush=True,
+            )
+        if answer.status == "infeasible":
+            return None, floor, floor
+        if not len(answer.values):
+            return None, floor, -answer.bound
+        chosen = tuple(np.flatnonzero(answer.values[:count] > 0.5).tolist())
+        if answer.status == "limit":
+            contest.solve_at_leisure(chosen)
+        return chosen, -problem.objective(answer.values), -answer.bound
+
+    def _is_sound(self, chosen: OutageSet, value: float) -> bool:
+        """Whether the MILP judged this set rightly. If not, it is mended."""
+        contest, program = self.contest, self.contest.program
+        true = contest.cost(chosen)
+        out = program.flags()
+        out[
+            [m for m, own in self._causes.items() if any(cause <= set(chosen) for cause in own)]
+        ] = True
+        relaxed, duals = self._dual.response(out, self._deadline)
+        if P.get("v"):
+            print("  sound?", value, relaxed, true)
+        again = chosen in self._checked
+        self._checked.add(chosen)
+        if value > contest.beyond(true):
+            if not self._learn_rest(chosen):
+                self._excluded.append(chosen)
+            return False
+        if duals is not None:
+            self._shortfall = max(self._shortfall, true - relaxed)
+            if relaxed > contest.beyond(value):
+                self._dual.raise_to(duals)
+                self._excluded += [chosen] * again
+                return False
+        return self._shortfall <= contest.options.gap * abs(true)
+
+    def _learn_rest(self, chosen: OutageSet) -> bool:
+        """The MILP charged a section for limits that lapse when it rests: tell it when that is."""
+        contest, program = self.contest, self.contest.program
+        usual = ies.Service.after(program, program.flags()).out.any(axis=1)
+
+        def resting(outages: Collection[int]) -> set[int]:
+            service = ies.Service.after(program, contest.candidates.struck(program, outages))
+            return set(np.flatnonzero(service.out.all(axis=1) & ~usual).tolist())
+
+        known = {m for m, own in self._causes.items() if any(cause <= set(chosen) for cause in own)}
+        new = resting(chosen) - known
+        subsets = [
+            frozenset(s) for size in range(1, 3) for s in itertools.combinations(chosen, size)
+        ]
+        for cause in [*subsets, frozenset(chosen)] if new else ():
+            for member in new & resting(cause):
+                if not any(other <= cause for other in self._causes.setdefault(member, set())):
+                    self._causes[member].add(cause)
+        if new:
+            self._exposed[list(new)] = True
+            self._dual = Dual(program, self._exposed)
+            for member in set(self._dual.moving.tolist()) - self._causes.keys():
+                nodes = program.members[member].nodes
+                self._causes[member] = set().union(
+                    *(self._causes.get(n, ()) for n in nodes if not program.members[member].firm)
+                )
+        return bool(new)
+
+    def _look_for_no_response(self, spared: Collection[int]) -> None:
+        """With costs in it, the MILP could pass over a set that only just has no response."""
+        contest, program = self.contest, self.contest.program
+        rigid = (
+            any(member.firm for member in program.members)
+            or np.isfinite(program.columns.corrective).any()
+        )
+        for _ in range(_MOST_ROUNDS if rigid else 0):
+            chosen, _, _ = self._search(
+                spared, _BROKEN * self._dual.limits.max(initial=0.0), gap=0.5, costs=False
+            )
+            if contest.options.remaining <= 0:
+                raise TimeUpError
+            if chosen is None or math.isinf(contest.cost(chosen)):
+                return
+            if not self._learn_rest(chosen):
+                self._excluded.append(chosen)

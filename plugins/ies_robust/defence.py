@@ -1,0 +1,218 @@
+"""Two masters that choose what to harden. Both meet the same adversary."""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+import math
+from collections.abc import Hashable
+from typing import cast
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+import iescore as ies
+from ies_contingency import Budget, OutageSet, Selector, TimeUpError, Verdict, verdict_of
+from ies_robust.generation import Master, TwoStage
+import os
+
+P = eval(os.environ.get("P", "{}"))
+
+Plan = frozenset[int]
+_RETRIED = P.get(
+    "r", 40
+)  # how many of the dearest known sets are tried again without their hardened members
+
+
+class Defence(TwoStage[Plan]):
+    """`verdicts` remembers each plan's worst case, across budgets."""
+
+    def __init__(
+        self, selector: Selector, prices: ies.Floats, budget: Budget, verdicts: dict[Plan, Verdict]
+    ) -> None:
+        self.selector, self.contest, self.prices, self.budget = (
+            selector,
+            selector.contest,
+            prices,
+            budget,
+        )
+        self.verdicts = verdicts
+
+    def attack(self, decision: Plan, lower: float) -> tuple[OutageSet | None, float]:
+        if decision not in self.verdicts or not self.verdicts[decision].finished:
+            self.verdicts[decision] = verdict_of(self.selector, decision)
+        verdict = self.verdicts[decision]
+        known = self.contest.cost(self.contest.known_worst(decision))
+        heuristic = verdict.bound is None and verdict.finished
+        return verdict.chosen, max(
+            known, known if heuristic else math.inf if verdict.bound is None else verdict.bound
+        )
+
+    def _plans(self) -> ies.Convex:
+        """A binary for each candidate, within the budget."""
+        count = len(self.prices)
+        problem = ies.Convex.empty().with_columns(np.ones(count), 0.0, 1.0, integer=True)
+        spending = sparse.csr_array(
+            (self.prices, (self.budget.group, np.arange(count))), (len(self.budget.limits), count)
+        )
+        return problem.with_rows(spending, -np.inf, np.array(self.budget.limits))
+
+
+def _memberships(sets: list[OutageSet], width: int) -> ies.Matrix:
+    members = np.fromiter(itertools.chain.from_iterable(sets), dtype=int)
+    return sparse.csr_array(
+        (np.ones(len(members)), members, np.cumsum([0, *map(len, sets)])), (len(sets), width)
+    )
+
+
+class Pooled(Defence):
+    """Every set ever solved is a cut: a plan costs at least as much as any set that it does not touch."""
+
+    _lower = -math.inf
+
+    def decide(self) -> tuple[Plan, float]:
+        contest = self.contest
+        self._lower = max(self._lower, contest.cost(()))
+        if (plan := self._touching(self._lower)) is None:
+            levels = sorted({cost for cost in contest.costs.values() if cost > self._lower})
+            # The next level is usually near, so gallop up to it before halving.
+            reach = next(
+                n
+                for n in (2**i - 1 for i in itertools.count())
+                if n >= len(levels) - 1 or self._touching(levels[n]) is not None
+            )
+            place = bisect.bisect_left(
+                levels,
+                True,
+                reach // 2,
+                min(reach, len(levels) - 1),
+                key=lambda c: self._touching(c) is not None,
+            )
+            self._lower = levels[place]
+            plan = self._touching(self._lower)
+        assert plan is not None
+        return plan, self._lower
+
+    def _touching(self, level: float) -> Plan | None:
+        """A plan that hardens a member of every known set that costs more than this."""
+        contest = self.contest
+        sets = [chosen for chosen, cost in contest.costs.items() if cost > contest.beyond(level)]
+        if not sets:
+            return frozenset()
+        problem = self._plans().with_rows(_memberships(sets, len(self.prices)), 1.0, np.inf)
+        answer = contest.solvers.solve(
+            attrs.evolve(problem, cost=self.prices + 1e-3 * (self.prices.max() or 1.0)),
+            P.get("cg", 0.5),
+        )
+        if answer.status == "infeasible":
+            return None
+        if not len(answer.values):
+            raise TimeUpError
+        return frozenset(np.flatnonzero(answer.values > 0.5).tolist())
+
+    def attack(self, decision: Plan, lower: float) -> tuple[OutageSet | None, float]:
+        """Cheap tries first: to refute a plan it is enough to find any set that beats the bound."""
+        contest, floor = self.contest, self.contest.beyond(lower)
+        if decision not in self.verdicts and math.isfinite(lower):
+            dearest = sorted(contest.costs, key=contest.costs.__getitem__, reverse=True)
+            left = (
+                tuple(c for c in chosen if c not in decision)
+                for chosen in dearest
+                if contest.costs[chosen] > floor
+            )
+            for chosen in itertools.islice((c for c in left if c not in contest.costs), _RETRIED):
+                if contest.cost(chosen) > floor:
+                    return chosen, math.inf
+            self.selector.probe(decision, floor)
+            if contest.cost(chosen := contest.known_worst(decision)) > floor:
+                return chosen, math.inf
+        return super().attack(decision, lower)
+
+    def add(self, scenario: Hashable) -> bool:
+        return self.contest.cost(cast(OutageSet, scenario)) > self.contest.beyond(self._lower)
+
+
+class Copied(Defence):
+    """The master holds a copy of the response to each set, whose outages hardening undoes."""
+
+    _master: Master | None = None
+
+    def decide(self) -> tuple[Plan, float] | None:
+        contest = self.contest
+        if self._master is None:
+            intact = contest.cost(())
+            if math.isinf(intact):
+                return None
+            self._master, self._seen = (
+                Master(self._plans(), max(abs(intact), 1.0), intact),
+                set[OutageSet](),
+            )
+        answer = contest.solvers.solve(self._master.problem, contest.options.gap / 2)
+        if answer.status == "infeasible":
+            return None
+        if not len(answer.values):
+            raise TimeUpError
+        hardened = np.flatnonzero(answer.values[: len(self.prices)] > 0.5).tolist()
+        return frozenset(hardened) & frozenset().union(*self._seen), answer.bound
+
+    def add(self, scenario: Hashable) -> bool:
+        chosen, master = cast(OutageSet, scenario), self._master
+        if master is None or chosen in self._seen:
+            return False
+        self._seen.add(chosen)
+        # The copy is a relaxation, so the set's true cost is stated too: that ensures an end.
+        cost, least = self.contest.cost(chosen), self.contest.cost(())
+        touched = _memberships([chosen], master.problem.width)
+        if math.isinf(cost):
+            master.require(touched, 1.0, np.inf)
+        else:
+            master.require(
+                (cost - least) * touched
+                + ies.linear_forms(touched.shape[1], (np.array([master.worst]), 1.0)),
+                cost,
+                np.inf,
+            )
+        self._add_copy(master, chosen)
+        return True
+
+    def _add_copy(self, master: Master, chosen: OutageSet) -> None:
+        program, candidates = self.contest.program, self.contest.candidates
+        struck, rows = candidates.struck(program, chosen), program.rows
+        # What may lapse under these outages is left out, so that the copy never costs too much.
+        lapses = (rows.resort != ies.Resort.NONE) & (rows.resort != ies.Resort.SHUT)
+        lapses |= (rows.resort == ies.Resort.SHUT) & rows.within(
+            ies.Service.after(program, struck).resting
+        )
+        conditions = ies.Conditions.of(ies.Family(program.without_rows(lapses), struck.any(axis=1)))
+        response, members = conditions.problem, np.unique(conditions.labels.member)
+        serving = response.width + np.arange(len(members))
+        response = response.with_columns(np.ones(len(members)), 0.0, 1.0)
+        gates = serving[np.searchsorted(members, conditions.labels.member)]
+        start = master.add(conditions.switched(response, gates, _reach(program)))
+        for member, column in zip(members.tolist(), (start + serving).tolist(), strict=True):
+            causes = [
+                c
+                for c in chosen
+                if candidates.members[c] in (member, *program.members[member].nodes)
+            ]
+            width, own = master.problem.width, np.full(len(causes), column)
+            master.require(
+                ies.linear_forms(width, (own, 1.0), (np.array(causes, dtype=int), -1.0)),
+                -np.inf,
+                0.0,
+            )
+            master.require(
+                ies.linear_forms(width, (own[:1], 1.0)) - _memberships([tuple(causes)], width),
+                1 - len(causes),
+                np.inf,
+            )
+
+
+def _reach(program: ies.Program) -> ies.Floats:
+    """How large a column without bounds is taken to be at most: an M of the primal kind."""
+    nodes = sum(member.carrier is not None for member in program.members)
+    columns = program.columns
+    return np.where(
+        np.isfinite(columns.upper - columns.lower), np.inf, max(100, nodes) * columns.scale
+    )
