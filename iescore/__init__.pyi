@@ -4,22 +4,17 @@ from .case.checks import outage_faults
 from .case.columns import column
 from .case.components import Branch, Component, Fault, Node
 from .case.loading import CaseLike, load
+from .case.records import read_records
 from .cli import terminal
 from .cli.study import CaseArgument, SetOption, study_command
 from .errors import InputError, Mistake, Place, PluginError, suggest
+from .files import write_folder
 from .hooks import hookimpl
 from .model.assembly import Model, assemble
-from .model.compiler import Past
-from .model.situation import Situation, forecast_of
-from .results.combining import combined
-from .results.notes import conflict_text, with_notes
-from .solving.conflict import Limit
-from .solving.relaxation import relax
-from .solving.repair import Repair, worth
-from .solving.physics import EXACT
 from .model.block import Block
+from .model.compiler import Past
 from .model.law import Argument, Cone, Floats, Law
-from .model.laws import Disc, Exclusive, PositivePart, Square, RotatedCone, SignedSquare
+from .model.laws import Disc, Exclusive, PositivePart, RotatedCone, SignedSquare, Square
 from .model.program import (
     FLOW,
     RATING,
@@ -35,28 +30,37 @@ from .model.program import (
     linear_forms,
 )
 from .model.service import Service, struck_by
+from .model.situation import Situation, forecast_of
 from .registry import Registry
+from .results.combining import combined
+from .results.notes import conflict_text, with_notes
 from .results.plan import result_of, settle, stacked
 from .results.result import Result, check_destination, load_result
+from .results.words import listed, periods_text
 from .roles import Coordinator, Planner, UncertaintySet
+from .solving.conditions import Conditions
+from .solving.conflict import Limit
 from .solving.convex import Answer, Convex, Solver
+from .solving.family import Family
+from .solving.integers import without_choice
+from .solving.interrupt import interruptible
+from .solving.live import Live
 from .solving.operation import Operation, operate
 from .solving.options import DEFAULT_GAP, Options
-from .solving.solve import Point, Solution, Solvers, relative_gap, solve
-from .files import write_folder
-from .solving.live import Live
-from .workers import spread
+from .solving.physics import EXACT
+from .solving.ranges import without_idle_rows
+from .solving.relaxation import relax
+from .solving.repair import Repair, worth
 from .solving.scaling import Scaled
 from .solving.simplex import Simplex, with_epigraphs
-from .results.words import listed, periods_text
-from .case.records import read_records
-from .solving.conditions import Conditions
-from .solving.family import Family
-from .solving.interrupt import interruptible
-from .solving.integers import without_choice
-from .solving.ranges import without_idle_rows
+from .solving.solve import Point, Solution, Solvers, relative_gap, solve
+from .workers import spread
 
 __all__ = [
+    "DEFAULT_GAP",
+    "EXACT",
+    "FLOW",
+    "RATING",
     "Answer",
     "Argument",
     "Block",
@@ -72,11 +76,8 @@ __all__ = [
     "Cone",
     "Convex",
     "Coordinator",
-    "DEFAULT_GAP",
     "Disc",
-    "EXACT",
     "Exclusive",
-    "FLOW",
     "Family",
     "Fault",
     "Floats",
@@ -101,7 +102,6 @@ __all__ = [
     "Point",
     "PositivePart",
     "Program",
-    "RATING",
     "Registry",
     "Repair",
     "Resort",

@@ -47,13 +47,15 @@ class Service:
             return cls(failed, program.flags())
         off = failed if shut is None else _with_attached(program, struck | shut)
         still = off | _unsupplied(program, off, program.flags() if fed is None else fed)
-        for position, member in enumerate(program.members):
-            if member.firm:
-                still[position] = False
-            elif member.nodes:
-                # A device with one live node may still work, on another fuel or for its vars.
-                ends = still[list(member.nodes)]
-                still[position] |= ends.any(axis=0) if member.is_branch else ends.all(axis=0)
+        members, nodes = program.attachments
+        dead_ends = np.zeros(still.shape)
+        np.add.at(dead_ends, members, still[nodes])
+        # A device with one live node may still work, on another fuel or for its vars.
+        needed = [
+            1 if member.is_branch else max(len(member.nodes), 1) for member in program.members
+        ]
+        still |= dead_ends >= np.array(needed)[:, None]
+        still[[member.firm for member in program.members]] = False
         return cls(failed, still & ~failed)
 
 

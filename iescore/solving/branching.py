@@ -11,9 +11,6 @@ import numpy as np
 from iescore.model.program import Floats
 from iescore.solving.convex import Answer, Convex
 from iescore.solving.interrupt import was_interrupted
-import os
-
-P = eval(os.environ.get("P", "{}"))
 
 _Status = highspy.HighsModelStatus
 _VERDICTS: dict[Any, Any] = {
@@ -34,7 +31,7 @@ _LEAN: dict[str, Any] = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
-} | P.get("o", {})
+}
 _LEAN_NODES = 2000
 
 

@@ -44,8 +44,11 @@ class Family:
         self.gated_rows = gated_rows
         self._relaxation = relaxed_within(loosest, self.laws, ranges)
         #: It holds under any of the outages.
-        self.loosest_problem = self._relaxation.problem
-        self.problem = self.under(self._relaxation.problem, intact)
+        # A whole number that is fixed, whether in or out, is no choice.
+        integer = self._relaxation.problem.integer.copy()
+        integer[: len(columns)] &= lower < upper
+        self.loosest_problem = attrs.evolve(self._relaxation.problem, integer=integer)
+        self.problem = self.under(self.loosest_problem, intact)
         self.changing_columns = self._relaxation.problem.lower < self._relaxation.problem.upper
         facets = [uses.within(self.moving) for uses in self._relaxation.facets]
         self.changing_rows = np.concatenate([gated_rows, *facets])

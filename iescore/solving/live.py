@@ -7,7 +7,7 @@ import time
 import attrs
 import numpy as np
 
-from iescore.model.program import Bools, Floats, Program, linear_forms
+from iescore.model.program import Bools, Floats, Program, Uses, linear_forms
 from iescore.model.service import Service
 from iescore.solving.convex import Answer
 from iescore.solving.family import Family
@@ -21,7 +21,7 @@ from iescore.solving.solve import Point, Solution, Solvers
 _ROUGH, _FINE = 1e-4, EXACT / 4  # how far outside a law's cone a point may be
 _SETTLED = 1e-2  # of the gap asked for: what the cuts may miss of the cost
 _NEWTON_STEPS = 6
-_PATIENCE = 3  # outages in a row that simplex may fail on before it is left alone
+_PATIENCE = 3  # outages in a row that simplex may fail on before it is tried less often
 
 
 class Live:
@@ -34,7 +34,7 @@ class Live:
     def __init__(self, program: Program, exposed: Bools, solvers: Solvers) -> None:
         self.program, self._solvers = program, solvers
         self._warm: _Warm | None = None
-        self._failures = 0
+        self._failures = self._calls = 0
         if solvers.options.solver in (None, "highs"):
             family = Family(program, exposed)
             if not family.problem.has_choices and family.problem.cones.sizes.max(initial=0) <= 3:
@@ -50,12 +50,15 @@ class Live:
 
     def rewind(self) -> None:
         """Forget the outages so far, so that the next answers do not depend on them."""
-        self._failures = 0
+        self._failures = self._calls = 0
         if self._warm is not None:
             self._warm.rewind()
 
     def operate(self, struck: Bools) -> Operation:
-        if self._warm is not None and self._failures < _PATIENCE:
+        self._calls += 1
+        if self._warm is not None and (
+            self._failures < _PATIENCE or not self._calls % self._failures
+        ):
             # What has no supply need not be put to rest, if it can be still as it is and for free.
             service = Service.after(
                 self.program, struck, resting=bool(self._has_standing_cost.any())
@@ -125,33 +128,31 @@ class _Warm:
 
     def solve(self, damaged: Program) -> Solution | None:
         reduced = settled(damaged)
-        for tolerance in (_ROUGH, _FINE):
+        # Holding a law's inputs makes it exact at once, and near the optimum costs next to nothing.
+        curves = [uses for uses in reduced.laws if uses.law.output is not None]
+        one_sided = [uses for uses in curves if uses.law.one_sided]
+        for tolerance, held in ((_ROUGH, curves), (_ROUGH, one_sided), (_FINE, [])):
             first = self.relaxed(reduced, tolerance)
             if first.status != "optimal":
                 return None
             point = Point.of(damaged, first)
             if self._options.relaxed:
                 return Solution("relaxed", point, min(first.bound, point.cost))
-            if (exact := self._repaired(reduced, damaged, point, tolerance)) is not None:
-                solution = Solution.judged(damaged, exact, first.bound, self._options)
-                if (solution.gap or 0.0) <= max(2 * _SETTLED * self._options.gap, 1e-7):
-                    return solution
+            for _ in range(1 if held is curves else _NEWTON_STEPS):
+                if point.physics.exact:
+                    break
+                self._hold(held, point.values)
+                if held is not curves:
+                    self._hold_to_tangents(reduced, point.values)
+                if (answer := self._solve(tolerance)).status != "optimal":
+                    break
+                point = Point.of(damaged, answer)
+            solution = Solution.judged(damaged, point, first.bound, self._options)
+            if point.physics.exact and (solution.gap or 0.0) <= max(
+                2 * _SETTLED * self._options.gap, 1e-7
+            ):
+                return solution
         return None
-
-    def _repaired(
-        self, reduced: Program, damaged: Program, point: Point, tolerance: float
-    ) -> Point | None:
-        for _ in range(_NEWTON_STEPS):
-            if point.physics.exact:
-                return point
-            self._hold_to_tangents(reduced, point.values)
-            if tolerance > _FINE:
-                self._pin(reduced, point.values)
-            answer = self._solve(tolerance)
-            if answer.status != "optimal":
-                return None
-            point = Point.of(damaged, answer)
-        return point if point.physics.exact else None
 
     def _hold_to_tangents(self, damaged: Program, values: Floats) -> None:
         scale, first = self._problem.scale, self._first_tangent
@@ -166,9 +167,8 @@ class _Warm:
             self._damaged.row_lower[rows] = self._damaged.row_upper[rows] = side
             first += len(uses)
 
-    def _pin(self, damaged: Program, values: Floats) -> None:
-        """Near the optimum it costs next to nothing to hold a curve's inputs, and make it exact."""
-        for uses in (u for u in damaged.laws if u.law.one_sided and u.law.output is not None):
+    def _hold(self, laws: list[Uses], values: Floats) -> None:
+        for uses in laws:
             x = values[uses.columns]
             x[uses.law.output] -= uses.law.error(x, uses.parameters)
             self._damaged.lower[uses.columns] = self._damaged.upper[uses.columns] = np.clip(

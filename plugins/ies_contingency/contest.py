@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable
@@ -15,6 +16,8 @@ from ies_contingency.budget import Budget, Candidates, OutageSet
 from ies_contingency.sweep import sweep
 
 Proof = Literal["proved", "conditional on M", "heuristic"]
+
+_RETRIED = 10  # known sets, in a probe
 _FEW = 6000  # sets, up to which enumerating is the default
 
 
@@ -100,7 +103,7 @@ class Contest:
 
     def beyond(self, cost: float) -> float:
         """A cost above this one by more than matters."""
-        return cost + max(self.options.gap / 10, 1e-7) * max(abs(cost), 1.0)
+        return cost + max(self.options.gap / 50, 1e-7) * max(abs(cost), 1.0)
 
     def selector(self, name: str | None) -> Selector:
         """By default: few sets are enumerated, as is a response that no dual MILP can hold."""
@@ -132,5 +135,18 @@ class Selector(ABC):
     def worst(self, spared: Collection[int] = ()) -> Verdict:
         """The dearest set that leaves the spared candidates alone. It may raise `TimeUpError`."""
 
-    def probe(self, spared: Collection[int], floor: float) -> None:  # noqa: B027  (it is optional)
-        """A quick try for a set dearer than `floor`, which `contest.costs` then holds."""
+    def estimate(self, chosen: OutageSet) -> float:
+        """A set's cost, or a quicker figure near it."""
+        return self.contest.cost(chosen)
+
+    def probe(self, spared: Collection[int], floor: float) -> bool:
+        """A quick try for a set dearer than `floor`, which `contest.costs` then holds.
+
+        This one tries the dearest known sets without their spared members.
+        """
+        costs = self.contest.costs
+        dear = sorted((chosen for chosen in costs if costs[chosen] > floor), key=costs.__getitem__)
+        left = (tuple(c for c in chosen if c not in spared) for chosen in reversed(dear))
+        untried = (chosen for chosen in left if chosen not in costs)
+        tries = itertools.islice(untried, _RETRIED)
+        return any(self.estimate(c) > floor and self.contest.cost(c) > floor for c in tries)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import itertools
 import math
 import time
@@ -16,11 +17,10 @@ import iescore as ies
 from ies_contingency.budget import OutageSet
 from ies_contingency.contest import Contest, Selector, TimeUpError, Verdict
 from ies_contingency.duality import Dual
-import os
-
-P = eval(os.environ.get("P", "{}"))
 
 _MOST_ROUNDS = 60
+_LIKELY = 40  # candidates that are tried in swaps
+_LEARNT_FROM = 200  # sets
 _BROKEN = 1e-5  # how far a response must break its rows for that to be more than rounding
 _SMALL = 40  # candidates times periods, up to which a far larger M is still quick
 _CAUTION = 20.0
@@ -41,15 +41,15 @@ class DualSelector(Selector):
                 self._causes.setdefault(member, set()).add(frozenset([candidate]))
         self._exposed = candidates.exposed(program)
         self._dual = Dual(program, self._exposed)
+        self._estimates: dict[OutageSet, float] = {}
+        self._met: set[OutageSet] = set()
         self._checked: set[OutageSet] = set()
         #: Sets that the MILP misjudges, and so is kept away from. Their true costs are known.
         self._excluded: list[OutageSet] = []
         self._shortfall = (
             0.0  # the most by which a relaxed response has cost less than the exact one
         )
-        self._factor = (
-            _CAUTION if len(candidates) * len(program.periods) <= _SMALL else P.get("f", 1.0)
-        )
+        self._factor = _CAUTION if len(candidates) * len(program.periods) <= _SMALL else 1.0
         contest.cost(())
         self._dual.response(program.flags(), self._deadline)
 
@@ -57,10 +57,41 @@ class DualSelector(Selector):
     def _deadline(self) -> float:
         return time.monotonic() + self.contest.options.remaining
 
-    def probe(self, spared: Collection[int], floor: float) -> None:
-        chosen, _, _ = self._search(spared, floor, gap=P.get("pg", 1e-2), laws=False)
+    def estimate(self, chosen: OutageSet) -> float:
+        if chosen not in self._estimates:
+            cost = self._dual.response(self._out(chosen), self._deadline)[0]
+            self._estimates[chosen] = cost if math.isfinite(cost) else self.contest.cost(chosen)
+        return self._estimates[chosen]
+
+    def probe(self, spared: Collection[int], floor: float) -> bool:
+        """Failing the known sets, it tries the MILP without flow laws, which is far quicker."""
+        if super().probe(spared, floor):
+            return True
+        chosen, _, _ = self._search(spared, floor, gap=1e-2, laws=False)
         if chosen is not None:
             self.contest.cost(chosen)
+        return self.contest.cost(chosen or ()) > floor or self._swap(spared, floor)
+
+    def _swap(self, spared: Collection[int], floor: float) -> bool:
+        """From the dearest sets that are allowed, swap in members of other dear sets."""
+        contest, costs = self.contest, self.contest.costs
+        ranked = sorted(costs, key=costs.__getitem__, reverse=True)
+        likely = [c for c in dict.fromkeys(itertools.chain(*ranked)) if c not in spared][:_LIKELY]
+        start = contest.known_worst(spared)
+        while True:
+            rests = [start, *(tuple(c for c in start if c != gone) for gone in start)]
+            rivals = (
+                tuple(sorted((*rest, new))) for rest in rests for new in likely if new not in start
+            )
+            better = (
+                c
+                for c in rivals
+                if contest.budget.allows(c) and self.estimate(c) > contest.beyond(costs[start])
+            )
+            found = next((c for c in better if contest.cost(c) > costs[start]), None)
+            if found is None:
+                return costs[start] > floor
+            start = found
 
     def worst(self, spared: Collection[int] = ()) -> Verdict:
         contest, bound = self.contest, None
@@ -68,6 +99,8 @@ class DualSelector(Selector):
         if not contest.known_worst(spared):
             self.probe(spared, contest.cost(()))
         for _ in range(_MOST_ROUNDS):
+            self._swap(spared, math.inf)
+            self._learn_duals()
             best = contest.cost(contest.known_worst(spared))
             if math.isinf(best):
                 return Verdict(contest.known_worst(spared), best, "proved")
@@ -111,19 +144,7 @@ class DualSelector(Selector):
             problem = ies.without_choice(
                 problem, np.arange(count), np.isin(np.arange(count), chosen).astype(float)
             )
-        t = time.time()
         answer = contest.solvers.solve(problem, gap)
-        if P.get("v"):
-            print(
-                "milp",
-                form,
-                spared,
-                round(floor),
-                answer.status,
-                round(-answer.bound) if math.isfinite(answer.bound) else None,
-                round(time.time() - t, 2),
-                flush=True,
-            )
         if answer.status == "infeasible":
             return None, floor, floor
         if not len(answer.values):
@@ -133,17 +154,27 @@ class DualSelector(Selector):
             contest.solve_at_leisure(chosen)
         return chosen, -problem.objective(answer.values), -answer.bound
 
+    def _learn_duals(self) -> None:
+        """Raise M to the duals of the dearest sets met so far, which its rivals are likely to share."""
+        costs = self.contest.costs
+        for chosen in heapq.nlargest(_LEARNT_FROM, costs, key=costs.__getitem__):
+            if chosen not in self._met:
+                self._met.add(chosen)
+                if (duals := self._dual.response(self._out(chosen), self._deadline)[1]) is not None:
+                    self._dual.raise_to(duals)
+
+    def _out(self, chosen: OutageSet) -> ies.Bools:
+        """What the MILP takes to be out."""
+        out = self.contest.program.flags()
+        struck = set(chosen)
+        out[[m for m, own in self._causes.items() if any(cause <= struck for cause in own)]] = True
+        return out
+
     def _is_sound(self, chosen: OutageSet, value: float) -> bool:
         """Whether the MILP judged this set rightly. If not, it is mended."""
-        contest, program = self.contest, self.contest.program
+        contest = self.contest
         true = contest.cost(chosen)
-        out = program.flags()
-        out[
-            [m for m, own in self._causes.items() if any(cause <= set(chosen) for cause in own)]
-        ] = True
-        relaxed, duals = self._dual.response(out, self._deadline)
-        if P.get("v"):
-            print("  sound?", value, relaxed, true)
+        relaxed, duals = self._dual.response(self._out(chosen), self._deadline)
         again = chosen in self._checked
         self._checked.add(chosen)
         if value > contest.beyond(true):
@@ -167,7 +198,7 @@ class DualSelector(Selector):
             service = ies.Service.after(program, contest.candidates.struck(program, outages))
             return set(np.flatnonzero(service.out.all(axis=1) & ~usual).tolist())
 
-        known = {m for m, own in self._causes.items() if any(cause <= set(chosen) for cause in own)}
+        known = set(np.flatnonzero(self._out(chosen).any(axis=1)).tolist())
         new = resting(chosen) - known
         subsets = [
             frozenset(s) for size in range(1, 3) for s in itertools.combinations(chosen, size)
@@ -178,7 +209,7 @@ class DualSelector(Selector):
                     self._causes[member].add(cause)
         if new:
             self._exposed[list(new)] = True
-            self._dual = Dual(program, self._exposed)
+            self._dual, self._met = Dual(program, self._exposed), set()
             for member in set(self._dual.moving.tolist()) - self._causes.keys():
                 nodes = program.members[member].nodes
                 self._causes[member] = set().union(

@@ -20,6 +20,7 @@ from iescore import Bools, Floats, Ints
 #: For each member, the sets of candidates that take it out.
 Causes = Mapping[int, Iterable[frozenset[int]]]
 
+
 _IN_CONE = 1e-5
 _HEADROOM = 1.25
 
@@ -95,7 +96,7 @@ class Dual:
         ]
         problem, switch = _outage_columns(count, causes)
         first, money = problem.width, self._scaled.money if costs else 1.0
-        problem = problem.with_columns(np.ones(len(row)), *ends, -sides * money)
+        problem = problem.with_columns(np.ones(len(row)), ends[0], ends[1], -sides * money)
         dual_rows = sparse.hstack(
             [sparse.csr_array((primal.width, first)), matrix[row].T], format="csr"
         )

@@ -2,27 +2,20 @@
 
 from __future__ import annotations
 
-import bisect
 import itertools
 import math
 from collections.abc import Hashable
 from typing import cast
 
-import attrs
 import numpy as np
 from scipy import sparse
 
 import iescore as ies
 from ies_contingency import Budget, OutageSet, Selector, TimeUpError, Verdict, verdict_of
 from ies_robust.generation import Master, TwoStage
-import os
-
-P = eval(os.environ.get("P", "{}"))
+from ies_robust.hitting import Hitting
 
 Plan = frozenset[int]
-_RETRIED = P.get(
-    "r", 40
-)  # how many of the dearest known sets are tried again without their hardened members
 
 
 class Defence(TwoStage[Plan]):
@@ -74,56 +67,22 @@ class Pooled(Defence):
     def decide(self) -> tuple[Plan, float]:
         contest = self.contest
         self._lower = max(self._lower, contest.cost(()))
-        if (plan := self._touching(self._lower)) is None:
-            levels = sorted({cost for cost in contest.costs.values() if cost > self._lower})
-            # The next level is usually near, so gallop up to it before halving.
-            reach = next(
-                n
-                for n in (2**i - 1 for i in itertools.count())
-                if n >= len(levels) - 1 or self._touching(levels[n]) is not None
-            )
-            place = bisect.bisect_left(
-                levels,
-                True,
-                reach // 2,
-                min(reach, len(levels) - 1),
-                key=lambda c: self._touching(c) is not None,
-            )
-            self._lower = levels[place]
-            plan = self._touching(self._lower)
-        assert plan is not None
-        return plan, self._lower
-
-    def _touching(self, level: float) -> Plan | None:
-        """A plan that hardens a member of every known set that costs more than this."""
-        contest = self.contest
-        sets = [chosen for chosen, cost in contest.costs.items() if cost > contest.beyond(level)]
-        if not sets:
-            return frozenset()
-        problem = self._plans().with_rows(_memberships(sets, len(self.prices)), 1.0, np.inf)
-        answer = contest.solvers.solve(
-            attrs.evolve(problem, cost=self.prices + 1e-3 * (self.prices.max() or 1.0)),
-            P.get("cg", 0.5),
+        dear = {
+            chosen: cost
+            for chosen, cost in contest.costs.items()
+            if cost > self._lower or not chosen
+        }
+        search = Hitting(
+            dear, self.prices.tolist(), self.budget, lambda: contest.options.remaining > 0
         )
-        if answer.status == "infeasible":
-            return None
-        if not len(answer.values):
-            raise TimeUpError
-        return frozenset(np.flatnonzero(answer.values > 0.5).tolist())
+        plan, cost = search.best(self._lower)
+        self._lower = max(self._lower, cost)
+        return plan, self._lower
 
     def attack(self, decision: Plan, lower: float) -> tuple[OutageSet | None, float]:
         """Cheap tries first: to refute a plan it is enough to find any set that beats the bound."""
         contest, floor = self.contest, self.contest.beyond(lower)
         if decision not in self.verdicts and math.isfinite(lower):
-            dearest = sorted(contest.costs, key=contest.costs.__getitem__, reverse=True)
-            left = (
-                tuple(c for c in chosen if c not in decision)
-                for chosen in dearest
-                if contest.costs[chosen] > floor
-            )
-            for chosen in itertools.islice((c for c in left if c not in contest.costs), _RETRIED):
-                if contest.cost(chosen) > floor:
-                    return chosen, math.inf
             self.selector.probe(decision, floor)
             if contest.cost(chosen := contest.known_worst(decision)) > floor:
                 return chosen, math.inf
@@ -184,7 +143,7 @@ class Copied(Defence):
         lapses |= (rows.resort == ies.Resort.SHUT) & rows.within(
             ies.Service.after(program, struck).resting
         )
-        conditions = ies.Conditions.of(ies.Family(program.without_rows(lapses), struck.any(axis=1)))
+        conditions = ies.Conditions.of(ies.Family(program.without_rows(lapses), struck[:, 0]))
         response, members = conditions.problem, np.unique(conditions.labels.member)
         serving = response.width + np.arange(len(members))
         response = response.with_columns(np.ones(len(members)), 0.0, 1.0)

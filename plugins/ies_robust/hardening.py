@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -69,12 +68,9 @@ def _steps(money: contingency.Budget, prices: ies.Floats) -> Iterator[tuple[floa
     for group, limit in enumerate(money.limits):
         own = prices[(money.group == group) & (prices > 0)]
         most = min(limit, own.sum())
-        step = own.min(initial=math.inf) * max(
-            1, math.ceil(most / own.min(initial=math.inf) / _MOST_POINTS)
-        )
-        below = itertools.takewhile(
-            lambda amount, most=most: amount < most - 1e-9, itertools.count(step, step)
-        )  # type: ignore[misc]
+        cheapest = own.min(initial=math.inf)
+        step = cheapest * max(1, math.ceil(most / cheapest / _MOST_POINTS))
+        below = np.arange(step, most - 1e-9, step).tolist() if len(own) else []
         for amount in [*below, limit] if limit else ():
             limits[group] = float(amount)
             yield tuple(limits)
@@ -175,7 +171,7 @@ def _with_curve(results: list[ies.Result], *, complete: bool) -> ies.Result:
         for result in results
     ]
     carriers = dict.fromkeys(carrier for point in points for carrier in point["shed"])
-    table = {
+    table: dict[str, list[Any]] = {
         "id": [f"budget {point['budget']:g}" for point in points],
         "budget": [float(point["budget"]) for point in points],
         "cost": [

@@ -10,7 +10,8 @@ import sys
 import time
 from pathlib import Path
 
-RUNS = 5
+RUNS = 3
+LONG = 10  # seconds, beyond which one run will do
 SCREEN = "screen rts24 --schedule tests/data/rts24_schedule.csv"
 PEERS = Path(".venv-peers")
 COMMANDS = [
@@ -26,6 +27,19 @@ COMMANDS = [
     "schedule rts24 --hubs fixed",
     "schedule rts24 --hubs regions",
     SCREEN,
+    "worst grid30 --k electricity=5,gas=1",
+    "worst grid30 --k electricity=2,gas=1",
+    "worst grid118 --k electricity=10,gas=3",
+    *(
+        f"harden grid30 --k electricity=5,gas=1 --budget electricity={lines}{method}"
+        for lines in (1, 2, 3, 4, 5)
+        for method in ("", " --method ccg")
+    ),
+    *(
+        f"harden grid118 --k electricity=10,gas=3 --budget electricity={lines}"
+        for lines in (1, 3, 5)
+    ),
+    "harden grid118 --k electricity=10,gas=3 --budget electricity=10 --time-limit 520",
 ]
 
 
@@ -35,14 +49,14 @@ def measure(command):
     program = Path(sys.executable).with_name("ies")
     process = subprocess.Popen([program, *command.split()], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) not in (0, 4):
         raise SystemExit(f"ies {command} failed")
     return time.perf_counter() - started, usage.ru_maxrss / (
         2**20 if sys.platform == "darwin" else 2**10
     )
 
 
-def pypsa_screen():
+def pypsa_screen(*flags):
     """Seconds for PyPSA, in an environment of its own."""
     python = PEERS / "bin" / "python"
     if not python.exists():
@@ -54,7 +68,7 @@ def pypsa_screen():
     started = time.perf_counter()
     script = Path(__file__).with_name("pypsa_screen.py")
     subprocess.run(
-        [python, script, "plugins/ies_examples/cases/rts24", SCREEN.split()[-1]],
+        [python, script, "plugins/ies_examples/cases/rts24", SCREEN.split()[-1], *flags],
         check=True,
         capture_output=True,
     )
@@ -64,14 +78,14 @@ def pypsa_screen():
 def main(word=""):
     print("| command | seconds | MB |\n| --- | ---: | ---: |")
     for command in (command for command in COMMANDS if word in command):
-        seconds, memory = zip(*(measure(command) for _ in range(RUNS)), strict=True)
+        runs = [measure(command)]
+        runs += [measure(command) for _ in range(RUNS - 1) if runs[0][0] < LONG]
+        seconds, memory = zip(*runs, strict=True)
         median = statistics.median(seconds)
         print(f"| `ies {command}` | {median:.2f} | {max(memory):.0f} |", flush=True)
-        if command == SCREEN:
-            peer = pypsa_screen()
-            print(
-                f"| PyPSA, the grid alone, once: {peer / median:.0f} times as long | {peer:.1f} | |"
-            )
+        for costs, flags in (("quadratic", ()), ("linearised", ["linear"])) * (command == SCREEN):
+            peer = pypsa_screen(*flags)
+            print(f"| PyPSA, {costs} costs: {peer / median:.0f} times as long | {peer:.1f} | |")
 
 
 main(*sys.argv[1:])

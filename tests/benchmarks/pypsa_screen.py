@@ -1,7 +1,8 @@
 """The electricity part of an N-1 screen, in PyPSA: python pypsa_screen.py CASE SCHEDULE
 
-It is given the easier problem: no gas or heat, hubs as fixed loads, costs linearised at the
-schedule, no ramps or reserve, and priced imbalance at the buses in place of soft ratings.
+It has the same units, quadratic costs and corrective limits, but no gas or heat, ramps or reserve.
+Hubs are fixed loads, and priced imbalance at the buses stands for soft ratings. With a third
+argument, costs are linearised at the schedule, which is easier still.
 """
 
 import sys
@@ -26,6 +27,7 @@ def shaped(table):
     return profiles[table["profile"].fillna("flat")].set_axis(table.index, axis=1)
 
 
+squares, linear = units["cost_quadratic"].fillna(0), len(sys.argv) > 3
 network = pypsa.Network(snapshots=profiles.index)
 network.add("Bus", buses.index)
 reactance = lines["x"] * lines["tap"].fillna(1)
@@ -61,7 +63,8 @@ network.add(
     p_nom=units["p_max"],
     p_min_pu=least / units["p_max"],
     p_max_pu=most / units["p_max"],
-    marginal_cost=units["cost"].fillna(0) + 2 * units["cost_quadratic"].fillna(0) * output,
+    marginal_cost=units["cost"].fillna(0) + 2 * squares * output * linear,
+    marginal_cost_quadratic=squares * (not linear),
 )
 for suffix, sign in ((" lack", 1), (" surplus", -1)):
     network.add(
