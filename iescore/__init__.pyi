@@ -14,7 +14,7 @@ from .model.assembly import Model, assemble
 from .model.block import Block
 from .model.compiler import Past
 from .model.law import Argument, Cone, Floats, Law
-from .model.laws import Disc, Exclusive, PositivePart, RotatedCone, SignedSquare, Square
+from .model.laws import Angle, Disc, Exclusive, PositivePart, RotatedCone, SignedSquare, Square
 from .model.program import (
     FLOW,
     RATING,
@@ -40,7 +40,8 @@ from .results.words import listed, periods_text
 from .roles import Coordinator, Planner, UncertaintySet
 from .solving.conditions import Conditions
 from .solving.conflict import Limit
-from .solving.convex import Answer, Convex, Solver
+from .solving.convex import Answer, Cones, Convex, Solver
+from .solving.decomposition import with_blocks
 from .solving.family import Family
 from .solving.integers import without_choice
 from .solving.interrupt import interruptible
@@ -50,10 +51,10 @@ from .solving.options import DEFAULT_GAP, Options
 from .solving.physics import EXACT
 from .solving.ranges import without_idle_rows
 from .solving.relaxation import relax
-from .solving.repair import Repair, worth
+from .solving.repair import Repair, with_tangents, worth
 from .solving.scaling import Scaled
 from .solving.simplex import Simplex, with_epigraphs
-from .solving.solve import Point, Solution, Solvers, relative_gap, solve
+from .solving.solve import Point, Solution, Solvers, for_search, relative_gap, solve
 from .workers import spread
 
 __all__ = [
@@ -61,6 +62,7 @@ __all__ = [
     "EXACT",
     "FLOW",
     "RATING",
+    "Angle",
     "Answer",
     "Argument",
     "Block",
@@ -74,6 +76,7 @@ __all__ = [
     "Component",
     "Conditions",
     "Cone",
+    "Cones",
     "Convex",
     "Coordinator",
     "Disc",
@@ -126,6 +129,7 @@ __all__ = [
     "column",
     "combined",
     "conflict_text",
+    "for_search",
     "forecast_of",
     "hookimpl",
     "interruptible",
@@ -148,8 +152,10 @@ __all__ = [
     "study_command",
     "suggest",
     "terminal",
+    "with_blocks",
     "with_epigraphs",
     "with_notes",
+    "with_tangents",
     "without_choice",
     "without_idle_rows",
     "worth",

@@ -78,7 +78,8 @@ class Audit:
                 close(
                     sum(flows), 0, max(1, *map(abs, flows)), f"balance of {node} in {self.period}"
                 )
-        close(self.cost, self.summary["objective"], max(1.0, abs(self.cost)) / 100, "the cost")
+        reported = self.summary.get("day_cost", self.summary["objective"])
+        close(self.cost, reported, max(1.0, abs(self.cost)) / 100, "the cost")
 
     def now(self, id):
         return self.answers[id, self.period]
@@ -152,9 +153,24 @@ class Audit:
     def branch_flow(self, row, sent, received, start, end):
         inner, half = start["voltage"] / row.get("tap", 1), 0.5j * row.get("b", 0)
         current = (sent / inner).conjugate() - half * inner
-        far = inner - complex(row["r"], row["x"]) * current
+        far = inner - complex(row.get("r", 0), row["x"]) * current
         close(cmath.polar(far)[0], end["voltage"], 0.1, f"voltage after {row['id']}")
         close(far * (half * far - current).conjugate(), received, 0.1, f"power after {row['id']}")
+
+    def jabr(self, row, sent, received, start, end):
+        """The line's admittance matrix, as MATPOWER's manual has it."""
+        volts = [cmath.rect(b["voltage"], math.radians(b["angle_deg"])) for b in (start, end)]
+        ratio = cmath.rect(row.get("tap", 1), math.radians(row.get("shift_deg", 0)))
+        series = 1 / complex(row.get("r", 0), row["x"])
+        own = series + 0.5j * row.get("b", 0)
+        matrix = (own / abs(ratio) ** 2, -series / ratio.conjugate()), (-series / ratio, own)
+        for volt, (first, second), power in zip(volts, matrix, (sent, received), strict=True):
+            current = first * volts[0] + second * volts[1]
+            close(volt * current.conjugate(), power, 3, f"AC power on {row['id']}")
+            most = row.get("rating", math.inf) / self.settings["electricity"]["base_mva"]
+            within(abs(power), 0, most, row["id"])
+        limits = row.get("angle_min", -360), row.get("angle_max", 360)
+        within(start["angle_deg"] - end["angle_deg"], *limits, row["id"], 10)
 
     def gas_nodes(self, row, got):
         if got["in_service"]:
@@ -166,10 +182,24 @@ class Audit:
         flow, most = got["flow"], row.get("flow_max", math.inf)
         start, end = (self.now(row[node])["pressure"] for node in ("from_node", "to_node"))
         pushed = row["weymouth"] ** 2 * (start**2 - end**2)
-        close(flow * abs(flow), pushed, max(100.0, flow**2), f"Weymouth on {row['id']}")
+        size = max(100.0, flow**2, ("inflow" in got) * (row["weymouth"] * start) ** 2 / 5)
+        close(flow * abs(flow), pushed, size, f"Weymouth on {row['id']}")
         within(flow, row.get("flow_min", -most), most, row["id"])
-        self.put(row["from_node"], -flow)
-        self.put(row["to_node"], flow)
+        self.put(row["from_node"], -got.get("inflow", flow))
+        self.put(row["to_node"], got.get("outflow", flow))
+        if "inflow" in got:
+            self.linepack(row, got, start + end)
+
+    def linepack(self, row, got, pressures):
+        close(got["flow"], (got["inflow"] + got["outflow"]) / 2, 1, row["id"])
+        ends = [self.data[row[node]]["pressure_initial"] for node in ("from_node", "to_node")]
+        first, held = (row.get("linepack", 0) * total / 2 for total in (sum(ends), pressures))
+        before = self.answers.get((row["id"], self.period - 1), {"linepack": first})["linepack"]
+        gain = self.hours * (got["inflow"] - got["outflow"])
+        close(got["linepack"], held, max(first, 1), f"what {row['id']} holds")
+        close(held, before + gain, max(first, 1) / 10, f"gas conserved in {row['id']}")
+        if self.period == self.periods[-1]:
+            within(held, first, math.inf, f"what {row['id']} ends with")
 
     def compressors(self, row, got):
         if self.idle(row, got, "flow"):

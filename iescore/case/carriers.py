@@ -57,11 +57,13 @@ class NetworkModel:
     """One choice of physics for a carrier's network.
 
     `builders` fills the block of each kind of network component. `needs` lists the columns that
-    this model cannot do without. `faults` checks the network as a whole.
+    this model cannot do without. `faults` checks the network as a whole. `completed` fills in
+    what a case may leave to the model to work out.
     """
 
     carrier: str
     name: str
-    builders: Mapping[type[Component], Callable[[Any, Block], None]]
+    builders: Mapping[type[Component], Callable[[Any, Block], object]]
     needs: Mapping[type[Component], tuple[str, ...]] = attrs.Factory(dict)
     faults: Callable[[Case], Iterable[Fault]] = lambda case: ()
+    completed: Callable[[Case], Case] = lambda case: case

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import attrs
 
@@ -17,6 +17,7 @@ from iescore.case.components import Component, Node
 from iescore.errors import InputError, suggest
 from iescore.registry import Registry
 
+T = TypeVar("T")
 C = TypeVar("C", bound=Component)
 S = TypeVar("S", bound=Settings)
 
@@ -142,6 +143,20 @@ class Case:
             if any(kind.table in self.tables for kind in carrier.kinds)
         }
         return MappingProxyType({name: model for name, model in chosen.items() if model})
+
+    def derived(self, function: Callable[[Case], T]) -> T:
+        """`function(case)`, worked out once: for what many components need to know of the whole."""
+        known: dict[Any, Any] = vars(self).setdefault("_derived", {})
+        if function not in known:
+            known[function] = function(self)
+        return cast(T, known[function])
+
+    def completed(self) -> Case:
+        """With what the network models work out for themselves filled in."""
+        case = self
+        for network in self.networks.values():
+            case = network.completed(case)
+        return case
 
     def add(self, *components: Component) -> Case:
         return attrs.evolve(self, components=(*self.components, *components))

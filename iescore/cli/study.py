@@ -83,7 +83,8 @@ def study_command(
     """Make a command of `study(case, its own flags..., **options)`.
 
     The command gains CASE and the flags of every study, and prints the result's summary, with the
-    study's own `lines` and `sections` in it, and its name for the `objective`. With `relaxed_answers`, the
+    study's own `lines` and `sections` in it, and its name for the `objective`. With
+    `relaxed_answers`, the
     status `relaxed` is an answer even if it was not asked for.
     """
 

@@ -75,6 +75,7 @@ class Model:
 def assemble(case: Case, periods: range | None = None, past: Past | None = None) -> Model:
     """Build and compile a checked case over some periods, by default all, with nothing out."""
     periods = range(1, case.periods + 1) if periods is None else periods
+    case = case.derived(Case.completed)
     root = pyomo.ConcreteModel()
     root.parts = pyomo.Block(pyomo.Any)
     # A node that is not in service stays, as out: the loads on it still exist, and are shed.
@@ -116,7 +117,7 @@ def assemble(case: Case, periods: range | None = None, past: Past | None = None)
     )
 
 
-def _builder(case: Case, component: Component) -> Callable[[Any, Block], None]:
+def _builder(case: Case, component: Component) -> Callable[[Any, Block], object]:
     """The chosen network model's physics for this kind, unless a subclass brings its own."""
     for kind in type(component).__mro__:
         for network in case.networks.values():

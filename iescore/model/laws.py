@@ -167,6 +167,33 @@ class Disc(Law):
 
 
 @attrs.frozen
+class Angle(Law):
+    """The first argument is the angle of a complex number that is linear in the others.
+
+    The parameters are their weights in its real part, then in its imaginary part.
+    """
+
+    curved = (0,)
+    output = 0
+
+    def error(self, x: Floats, parameters: Floats) -> Floats:
+        real, imaginary = (parameters.reshape(2, *x[1:].shape) * x[1:]).sum(axis=1)
+        return np.asarray(x[0] - np.arctan2(imaginary, real))
+
+    def gradient(self, x: Floats, parameters: Floats) -> Floats:
+        weights = parameters.reshape(2, *x[1:].shape)
+        real, imaginary = (weights * x[1:]).sum(axis=1)
+        turning = (real * weights[1] - imaginary * weights[0]) / np.maximum(
+            real**2 + imaginary**2, _NOISE
+        )
+        return np.vstack([np.ones_like(real), -turning])
+
+    def relaxation(self, x: Sequence[Argument], parameters: Floats) -> Iterable[Cone]:
+        """The angle is left free."""
+        return ()
+
+
+@attrs.frozen
 class Exclusive(Law):
     """`min(x, y) = 0`, on two variables that are not negative: charging or discharging."""
 

@@ -24,6 +24,10 @@ class Situation:
     outages: tuple[Outage, ...] = ()
     keep: int | None = None
     predicted_last: int | None = None
+    #: Whether commitments are to be decided; against how many outages; and how hubs take part.
+    commit: bool = False
+    k: str | None = None
+    hubs: str = "full"
 
     @property
     def kept(self) -> range:

@@ -120,5 +120,8 @@ def _require_rest(program: Program, uses: Uses) -> None:
     own = (columns.member[uses.columns] == uses.member) & ~np.isnan(columns.when_out[uses.columns])
     x = np.where(own, columns.when_out[uses.columns], columns.scale[uses.columns])
     for entry in np.flatnonzero(np.abs(uses.law.error(x, uses.parameters)) > 1e-9).tolist():
-        problem = f"{uses.name[entry]} does not hold with its variables at zero, so no search can switch it"
+        problem = (
+            f"{uses.name[entry]} does not hold with its variables "
+            "at zero, so no search can switch it"
+        )
         raise InputError.at(program.describe(uses, entry)[0], problem, "Use --selector enumerate.")

@@ -58,12 +58,17 @@ class Convex:
     upper: Floats
     scale: Floats
     integer: Bools
+    #: Columns with the same number, from 0, may be kept out of a search among integer choices.
+    block: Ints
     matrix: Matrix
     row_lower: Floats
     row_upper: Floats
     cones: Cones
-    #: With integers: answers that cost this much or more are of no interest, and count as infeasible.
+    #: With integers: answers that cost this much or more are of no interest, and count as
+    #: infeasible.
     cutoff: float = np.inf
+    #: A little cost, so that blocks which do not bind give cuts too. It counts for nothing else.
+    nudge: Floats | None = None
 
     @classmethod
     def empty(cls) -> Convex:
@@ -72,6 +77,7 @@ class Convex:
         return cls(
             **arrays,
             integer=np.zeros(0, dtype=bool),
+            block=np.zeros(0, dtype=int),
             matrix=sparse.csr_array((0, 0)),
             cones=Cones.none(0),
         )
@@ -88,6 +94,7 @@ class Convex:
             upper=columns.upper,
             scale=columns.scale,
             integer=columns.integer,
+            block=np.full(len(columns), -1),
             matrix=program.matrix,
             row_lower=program.rows.lower,
             row_upper=program.rows.upper,
@@ -116,7 +123,7 @@ class Convex:
         new = {"scale": scale, "lower": lower, "upper": upper, "cost": cost, "integer": integer}
         arrays: dict[str, Any] = {
             name: np.concatenate([getattr(self, name), np.broadcast_to(value, len(scale))])
-            for name, value in (new | {"curvature": 0.0, "centre": 0.0}).items()
+            for name, value in (new | {"curvature": 0.0, "centre": 0.0, "block": -1}).items()
         }
         width = self.width + len(scale)
         cones = attrs.evolve(self.cones, matrix=widened(self.cones.matrix, width))
@@ -150,6 +157,12 @@ class Convex:
         arrays: dict[str, Any] = {
             n: np.concatenate([getattr(self, n), getattr(other, n)]) for n in names
         }
+        arrays["block"] = np.concatenate(
+            [
+                self.block,
+                np.where(other.block < 0, -1, other.block + self.block.max(initial=-1) + 1),
+            ]
+        )
         blank = sparse.csr_array((other.cones.matrix.shape[0], self.width))
         cones = attrs.evolve(
             other.cones, matrix=sparse.hstack([blank, other.cones.matrix], format="csr")

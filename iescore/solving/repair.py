@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from iescore.model.program import Floats, Ints, Program, Uses
+from iescore.model.program import Floats, Ints, Program, Uses, linear_forms
 from iescore.solving.convex import Answer, Convex
 from iescore.solving.physics import EXACT, law_residuals, law_sizes
 from iescore.solving.relaxation import relax
@@ -26,6 +26,20 @@ def worth(program: Program) -> float:
     columns = program.columns
     costs = (np.abs(columns.cost) + columns.curvature * columns.scale) * columns.scale
     return float(costs[columns.lower < columns.upper].max(initial=0.0)) or 1.0
+
+
+def with_tangents(problem: Convex, uses: Uses, values: Floats) -> Convex:
+    """A law's tangents at a point, as rows: an approximation, and no relaxation."""
+    weights, side = _tangent(uses, values, problem.scale)
+    rows = linear_forms(problem.width, *zip(uses.columns, weights, strict=True))
+    return problem.with_rows(rows, side, side)
+
+
+def _tangent(uses: Uses, values: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    """`weights·x - side` is the error to first order, relative to its size."""
+    x, size = values[uses.columns], law_sizes(uses, values, scale)
+    weights = uses.law.gradient(x, uses.parameters) / size
+    return weights, (weights * x).sum(axis=0) - uses.law.error(x, uses.parameters) / size
 
 
 class Repair:
@@ -79,13 +93,6 @@ class _Treatment:
         grown = np.maximum(_GROWTH * self.penalty[broken], first * self.money)
         self.penalty[broken] = np.minimum(grown, _MOST_PENALTY * self.money)
 
-    def _tangent(self, values: Floats, scale: Floats) -> tuple[Floats, Floats]:
-        """`weights·x - side` is the error to first order, relative to its size."""
-        uses = self.uses
-        x, size = values[uses.columns], law_sizes(uses, values, scale)
-        weights = uses.law.gradient(x, uses.parameters) / size
-        return weights, (weights * x).sum(axis=0) - uses.law.error(x, uses.parameters) / size
-
 
 class _Pressed(_Treatment):
     """A one-sided law keeps its relaxation. Where that was slack, its tangent joins the cost."""
@@ -94,7 +101,7 @@ class _Pressed(_Treatment):
         self._raise(
             np.flatnonzero(law_residuals(self.uses, values, scale) > _SLACK), _FIRST_PRESSURE
         )
-        weights, side = self._tangent(values, scale)
+        weights, side = _tangent(self.uses, values, scale)
         push = np.bincount(
             self.uses.columns.ravel(), (weights * self.penalty).ravel(), problem.width
         )
@@ -118,7 +125,7 @@ class _Linearised(_Treatment):
     def added(self, problem: Convex, values: Floats, scale: Floats) -> Convex:
         count, width, height = len(self.uses), problem.width, len(problem.row_lower)
         self._rows, self._slacks = slice(height, height + count), slice(width, width + 2 * count)
-        weights, side = self._tangent(values, scale)
+        weights, side = _tangent(self.uses, values, scale)
         weights = np.vstack([weights, np.ones(count), -np.ones(count)])
         columns = np.vstack([self.uses.columns, width + np.arange(2 * count).reshape(2, count)])
         entries = (weights.ravel(), (np.tile(np.arange(count), len(columns)), columns.ravel()))

@@ -53,6 +53,7 @@ class Scaled:
             upper=upper,
             scale=np.ones(len(free)),
             integer=original.integer[free],
+            block=original.block[free],
             matrix=matrix,
             row_lower=row_lower,
             row_upper=row_upper,
@@ -80,9 +81,13 @@ class Scaled:
         row, column = np.searchsorted(self._kept, rows), np.searchsorted(self._free, columns)
         return row, column, weights * self._scale[column] / self._sizes[row]
 
-    def forms(self, weights: Floats) -> tuple[Floats, Floats]:
+    def forms(self, weights: Matrix) -> tuple[Matrix, Floats]:
         """Linear forms of the original columns, as weights on the scaled ones and constants."""
-        return weights[:, self._free] * self._scale, weights @ self._origin
+        kept = sparse.csr_array(weights)[:, self._free]
+        return _rescaled(kept, np.ones(kept.shape[0]), self._scale), weights @ self._origin
+
+    def point(self, values: Floats) -> Floats:
+        return np.asarray((values - self._origin)[self._free] / self._scale)
 
     def _rows(self) -> Matrix:
         original = self._original

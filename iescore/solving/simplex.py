@@ -175,6 +175,16 @@ class Simplex:
             self._cut(tails / np.where(norms > 0, norms, 1.0)[self._cone_of_row], violated)
         return bool(len(violated))
 
+    def touch(self, values: Floats, curvature: Floats, tolerance: float) -> None:
+        """Tangents at a point of the problem from before `with_epigraphs`, which had this
+        curvature.
+        """
+        self.cut_off(np.concatenate([values, values[curvature > 0] ** 2]), tolerance)
+
+    def require(self, matrix: Matrix, lower: Floats) -> None:
+        """More rows, for a model whose duals and marks are not used."""
+        self._add_rows(matrix.tocsr(), lower, np.full(len(lower), np.inf))
+
     def seed(self, shares: tuple[float, ...]) -> None:
         """Tangents to each parabola among the cones, at these shares of its range."""
         cones = self.problem.cones

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, Literal
 
 import attrs
@@ -12,6 +13,7 @@ from iescore.errors import InputError
 from iescore.model.program import Floats, Program
 from iescore.registry import Registry
 from iescore.solving.convex import Answer, Convex, Solver
+from iescore.solving.decomposition import Decomposition, with_blocks
 from iescore.solving.integers import with_sums, without_choice
 from iescore.solving.options import Options
 from iescore.solving.physics import EXACT, Physics, check
@@ -20,6 +22,7 @@ from iescore.solving.repair import Repair, worth
 from iescore.solving.settling import settled
 
 Status = Literal["optimal", "feasible", "relaxed", "limit", "infeasible"]
+
 
 _MOST_CHOICES = 20
 _SEARCH_SHARE = 0.9  # of the gap asked for; the rest is for repair
@@ -81,6 +84,10 @@ class Solvers:
             return Answer("limit")
         order = ["highs", "clarabel"] if problem.is_linear else ["clarabel", "highs"]
         order = [self.options.solver] if self.options.solver else order
+        if problem.has_choices and problem.block.max() >= 0:
+            return Decomposition(problem, self.patient().solve, self.options).solve(
+                self.options.gap if gap is None else gap
+            )
         if problem.has_choices:
             order = [name for name in order if self._named(name).branches] or ["highs"]
         for name in order:
@@ -104,19 +111,29 @@ class Solvers:
         return self._live[name]
 
 
-def solve(program: Program, solvers: Solvers) -> Solution:
+def for_search(relaxation: Convex, program: Program) -> Convex:
+    """A program's relaxation, made ready for a search among its integer choices."""
+    split = with_blocks(relaxation, program)
+    return split if split is not relaxation else with_sums(relaxation, program)
+
+
+def solve(
+    program: Program, solvers: Solvers, terms: Callable[[Convex], Convex] | None = None
+) -> Solution:
+    """`terms` add to each convex problem's cost; the bound and status are then of no account."""
     options = solvers.options
     options.progress("Solving the relaxation")
     problem = relax(program).problem
     if problem.has_choices:
-        return _with_integers(program, with_sums(problem, program), solvers)
-    answer = solvers.solve(problem)
+        return _with_integers(program, for_search(problem, program), solvers)
+    terms = terms or (lambda problem: problem)
+    answer = solvers.solve(terms(problem))
     if answer.status != "optimal":
         return _unanswered(answer)
     relaxed = Point.of(program, answer)
     if options.relaxed:
         return Solution("relaxed", relaxed, min(answer.bound, relaxed.cost))
-    best = _repaired(program, relaxed, answer.bound, solvers)
+    best = _repaired(program, relaxed, answer.bound, solvers, terms)
     timed_out = options.remaining <= 0
     if best is None:
         return Solution(
@@ -172,7 +189,13 @@ def _with_integers(program: Program, problem: Convex, solvers: Solvers) -> Solut
     )
 
 
-def _repaired(program: Program, start: Point, bound: float, solvers: Solvers) -> Point | None:
+def _repaired(
+    program: Program,
+    start: Point,
+    bound: float,
+    solvers: Solvers,
+    terms: Callable[[Convex], Convex],
+) -> Point | None:
     """The best point found that obeys the laws."""
     # A hull is drawn from ranges that assume the balances, so its duals are not true prices.
     hulls = any(len(u) and u.law.has_hull for u in settled(program).laws)
@@ -182,7 +205,7 @@ def _repaired(program: Program, start: Point, bound: float, solvers: Solvers) ->
     enough = max(solvers.options.gap * _SETTLED, 1e-8)
     for round in range(1, _MOST_ROUNDS + 1):
         solvers.options.progress(f"Repair round {round}: residual {point.physics.residual:.1e}")
-        answer = solvers.solve(repair.around(point.values))
+        answer = solvers.solve(terms(repair.around(point.values)))
         if answer.status != "optimal":
             break
         repair.learn(answer)

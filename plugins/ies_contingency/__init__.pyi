@@ -1,6 +1,7 @@
 from .budget import Budget, BudgetLike, Candidates, OutageSet
 from .commands import HubsOption, KOption, ScheduleOption, SelectorOption, outage_lines
 from .contest import Contest, Selector, TimeUpError, Verdict
+from .greedy import climb
 from .plan import NoPlanError, ScheduleLike
 from .response import Response
 from .screening import screen
@@ -25,6 +26,7 @@ __all__ = [
     "SelectorOption",
     "TimeUpError",
     "Verdict",
+    "climb",
     "contest_for",
     "judged",
     "outage_lines",

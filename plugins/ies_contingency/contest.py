@@ -15,9 +15,10 @@ import iescore as ies
 from ies_contingency.budget import Budget, Candidates, OutageSet
 from ies_contingency.sweep import sweep
 
-Proof = Literal["proved", "conditional on M", "heuristic"]
+Proof = Literal["proved", "conditional on M", "conditional on the relaxation", "heuristic"]
 
 _RETRIED = 10  # known sets, in a probe
+_SMALL = 60_000  # columns, over all sets
 _FEW = 6000  # sets, up to which enumerating is the default
 
 
@@ -26,7 +27,9 @@ class TimeUpError(Exception):
 
 
 class Contest:
-    """`costs` remembers every set solved, with exact physics; one without a response is infinite."""
+    """`costs` remembers every set solved, with exact physics; one without a response is
+    infinite.
+    """
 
     def __init__(
         self, program: ies.Program, candidates: Candidates, budget: Budget, solvers: ies.Solvers
@@ -38,13 +41,21 @@ class Contest:
             solvers,
         )
         self.options = solvers.options
+        meshed = any(len(uses) and uses.law == ies.Angle() for uses in program.laws)
+        #: Repair on a meshed AC grid is slow, so many sets are ranked by their cones.
+        self.ranks_relaxed = meshed and budget.count() * len(program.columns) > _SMALL
+        self.ranking = solvers.with_options(relaxed=True) if self.ranks_relaxed else solvers
         self.costs: dict[OutageSet, float] = {}
         #: Whether every cost is that of a physical answer.
         self.physical = True
 
     @cached_property
     def _live(self) -> ies.Live:
-        return ies.Live(self.program, self.candidates.exposed(self.program), self.solvers)
+        return ies.Live(self.program, self.candidates.exposed(self.program), self.ranking)
+
+    @property
+    def is_conic(self) -> bool:
+        return not self._live.is_warm
 
     def cost(self, chosen: Iterable[int]) -> float:
         chosen = tuple(sorted(chosen))
@@ -57,7 +68,7 @@ class Contest:
         """As `cost`, even after the time is up."""
         if chosen not in self.costs:
             struck = self.candidates.struck(self.program, chosen)
-            solution = ies.operate(self.program, struck, self.solvers.patient()).solution
+            solution = ies.operate(self.program, struck, self.ranking.patient()).solution
             self._record(chosen, solution.status, solution.point.cost if solution.point else None)
 
     def ceiling(self, spared: Collection[int]) -> float:
@@ -78,7 +89,7 @@ class Contest:
                 fresh,
                 len(fresh),
                 self.solvers.registry,
-                self.options,
+                self.ranking.options,
             )
             for done, outcome in enumerate(outcomes, start=1):
                 self._record(outcome.chosen, outcome.status, outcome.cost)
@@ -89,11 +100,13 @@ class Contest:
     def _record(self, chosen: OutageSet, status: str, cost: float | None) -> None:
         if status == "limit":
             raise TimeUpError
-        self.physical &= status != "relaxed"
+        self.physical &= status != "relaxed" or self.ranking.options.relaxed
         self.costs[chosen] = math.inf if cost is None else cost
 
     def known_worst(self, spared: Collection[int] = ()) -> OutageSet:
-        """The dearest set so far that leaves these candidates alone; the smallest, if several tie."""
+        """The dearest set so far that leaves these candidates alone; the smallest, if several
+        tie.
+        """
         self.cost(())
         allowed = (chosen for chosen in self.costs if not any(c in spared for c in chosen))
         return max(allowed, key=lambda chosen: (float(f"{self.costs[chosen]:.7g}"), -len(chosen)))
@@ -108,7 +121,7 @@ class Contest:
     def selector(self, name: str | None) -> Selector:
         """By default: few sets are enumerated, as is a response that no dual MILP can hold."""
         if name is None:
-            name = "enumerate" if self.budget.count() <= _FEW or not self._live.is_warm else "dual"
+            name = "enumerate" if self.budget.count() <= _FEW or self.is_conic else "dual"
         selector: Selector = self.solvers.registry.driver("selectors", name)(self)
         return selector
 

@@ -105,7 +105,8 @@ class DualSelector(Selector):
             if math.isinf(best):
                 return Verdict(contest.known_worst(spared), best, "proved")
             contest.options.progress(f"Searching the dual: worst so far {best:,.2f}")
-            # Where the relaxation has proved slack, sets that it ranks a little lower are tried too.
+            # Where the relaxation has proved slack, sets that it ranks a little lower are tried
+            # too.
             margin = (
                 2 * self._shortfall if self._shortfall > contest.options.gap * abs(best) else 0.0
             )
@@ -155,7 +156,9 @@ class DualSelector(Selector):
         return chosen, -problem.objective(answer.values), -answer.bound
 
     def _learn_duals(self) -> None:
-        """Raise M to the duals of the dearest sets met so far, which its rivals are likely to share."""
+        """Raise M to the duals of the dearest sets met so far, which its rivals are likely to
+        share.
+        """
         costs = self.contest.costs
         for chosen in heapq.nlargest(_LEARNT_FROM, costs, key=costs.__getitem__):
             if chosen not in self._met:

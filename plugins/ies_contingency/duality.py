@@ -67,7 +67,8 @@ class Dual:
         costs: bool = True,
         factor: float = 1.0,
     ) -> ies.Convex:
-        """Minimise minus the response's cost. The first `count` columns are the candidates' outages.
+        """Minimise minus the response's cost. The first `count` columns are the candidates'
+        outages.
 
         Without `laws`, a branch only carries: then M is sure to suffice. Without `costs`, it is
         how far the response must break its rows.

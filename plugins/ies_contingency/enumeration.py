@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from collections.abc import Collection, Iterator
@@ -12,7 +13,9 @@ import numpy as np
 import iescore as ies
 from ies_contingency.budget import Budget, OutageSet
 from ies_contingency.contest import Contest, Selector, TimeUpError, Verdict
+from ies_contingency.envelope import UnlikeError
 from ies_contingency.greedy import climb
+from ies_contingency.grouped import enumerate_grouped
 from ies_contingency.reflow import Reflow
 from iescore import Floats, Ints
 
@@ -41,6 +44,10 @@ class Enumeration(Selector):
 
     def worst(self, spared: Collection[int] = ()) -> Verdict:
         contest, reflow = self.contest, self._reflow
+        if contest.is_conic and contest.ranking.options.relaxed:
+            with contextlib.suppress(UnlikeError):
+                most = enumerate_grouped(contest, spared)
+                return Verdict(contest.known_worst(spared), most, "proved")
         among, members = contest.among(spared), contest.candidates.members.tolist()
         linear = [c for c in among if reflow and reflow.usable and members[c] in reflow.position]
         others = contest.budget.sets(c for c in among if c not in linear)

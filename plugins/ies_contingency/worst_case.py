@@ -18,8 +18,13 @@ from ies_dispatch import Day
 CAVEATS = {
     "proved": [],
     "conditional on M": [
-        "The bound is conditional on M: it holds if no response's duals exceed the limits M, and its "
+        "The bound is conditional on M: it holds if no response's "
+        "duals exceed the limits M, and its "
         "relaxation is tight. --selector enumerate gives a proof."
+    ],
+    "conditional on the relaxation": [
+        "The sets were ranked by the conic relaxation of their "
+        "responses, and the worst then made exact."
     ],
     "heuristic": ["The selector is a heuristic: a worse set of outages may exist."],
 }
@@ -52,8 +57,9 @@ def worst(
     result = result.with_details(
         selector=chooser.name if chooser else selector, proof=verdict.proof
     )
+    bound = None if verdict.bound is None else max(verdict.bound, result.objective or 0.0)
     result = judged(
-        result, verdict.bound, verdict.finished, effort, CAVEATS[verdict.proof] * verdict.finished
+        result, bound, verdict.finished, effort, CAVEATS[verdict.proof] * verdict.finished
     )
     return attrs.evolve(result, study="worst", seconds=effort.elapsed)
 
@@ -77,7 +83,9 @@ def verdict_of(selector: Selector, spared: Collection[int] = ()) -> Verdict:
             chosen = smaller
     if verdict.bound is not None:
         verdict = attrs.evolve(verdict, bound=max(verdict.bound, contest.cost(chosen)))
-    if not (contest.physical or contest.options.relaxed):  # some costs are only lower bounds
+    if contest.ranks_relaxed and verdict.proof == "proved":
+        verdict = attrs.evolve(verdict, proof="conditional on the relaxation")
+    if not contest.physical:  # some costs are only lower bounds
         verdict = attrs.evolve(verdict, bound=None)
     return attrs.evolve(verdict, chosen=chosen)
 

@@ -23,6 +23,11 @@ class _Planner(ies.Planner):
         self._past: ies.Past = {}
 
     def plan(self, situation: ies.Situation) -> ies.Result:
+        if situation.commit:
+            from ies_dispatch.scheduling import schedule_centrally
+
+            result = schedule_centrally(self._case, situation, self._solvers.options)
+            return result.with_details(rounds=1, converged=result.status != "limit")
         case, keep = situation.expected_case(self._case), situation.keep
         self._solvers.options.progress("Building the model")
         model = ies.assemble(case, situation.periods, self._past)

@@ -9,8 +9,26 @@ from rich.console import RenderableType
 import ies_dispatch
 import iescore as ies
 
+CoordinatorOption = Annotated[
+    str, typer.Option(metavar="NAME", help="How the operators arrive at one plan.")
+]
+RemoteOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="OPERATOR=URL", help="Where an operator runs `ies serve`; once for each."),
+]
+
+
+def _urls(remote: list[str] | None) -> dict[str, str]:
+    return dict(text.partition("=")[::2] for text in remote or ())
+
 
 def _lines(result: ies.Result) -> Iterator[tuple[str, str]]:
+    if "response_cost" in result.details:
+        outages = ies.listed(result.outages, 10) or "no outage"
+        yield (
+            "Of it",
+            f"{result.day_cost:,.2f} for the day, {result.response_cost:,.2f} after {outages}",
+        )
     if (name := result.details.get("coordinator", "central")) != "central":
         how = "agreed" if result.details.get("converged") else "no agreement"
         yield "Market", f"{name}: {how} after {result.details.get('rounds')} rounds"
@@ -24,9 +42,7 @@ def dispatch(
         list[str] | None,
         typer.Option(metavar="ID[:FIRST-LAST]", help="Take any component out. May be repeated."),
     ] = None,
-    coordinator: Annotated[
-        str, typer.Option(metavar="NAME", help="How the operators arrive at one plan.")
-    ] = "central",
+    coordinator: CoordinatorOption = "central",
     rolling: Annotated[
         int | None,
         typer.Option(metavar="N", help="Plan N periods ahead, keep the first, and repeat."),
@@ -37,12 +53,7 @@ def dispatch(
             metavar="PERIOD", help="With --rolling: when the outages are predicted to end."
         ),
     ] = None,
-    remote: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="OPERATOR=URL", help="Where an operator runs `ies serve`; once for each."
-        ),
-    ] = None,
+    remote: RemoteOption = None,
     **options: Any,
 ) -> ies.Result:
     """Something has failed: what is the cheapest way to run, and whom do we shed?
@@ -50,7 +61,6 @@ def dispatch(
     With an event or outages it covers the first to the last period that they touch, and with
     neither the whole horizon.
     """
-    urls = dict(text.partition("=")[::2] for text in remote or ())
     return ies_dispatch.dispatch(
         case,
         event=event,
@@ -58,7 +68,7 @@ def dispatch(
         coordinator=coordinator,
         rolling=rolling,
         predicted_last=predicted_last,
-        remote=urls,
+        remote=_urls(remote),
         **options,
     )
 
@@ -89,7 +99,21 @@ HubsOption = Annotated[
 ]
 
 
-@ies.study_command(_commitments)
-def schedule(case: ies.Case, hubs: HubsOption = "full", **options: Any) -> ies.Result:
-    """Which units do we commit for tomorrow?"""
-    return ies_dispatch.schedule(case, hubs=hubs, **options)
+@ies.study_command(_commitments, lines=_lines)
+def schedule(
+    case: ies.Case,
+    k: Annotated[
+        str | None,
+        typer.Option(
+            "--k", metavar="BUDGET", help="Ride out so many outages: 2, or electricity=2,gas=1."
+        ),
+    ] = None,
+    coordinator: CoordinatorOption = "central",
+    hubs: HubsOption = "full",
+    remote: RemoteOption = None,
+    **options: Any,
+) -> ies.Result:
+    """Which units do we commit for tomorrow, so that any k outages can be ridden out?"""
+    return ies_dispatch.schedule(
+        case, k=k, coordinator=coordinator, hubs=hubs, remote=_urls(remote), **options
+    )

@@ -40,6 +40,16 @@ class Day:
         self._hubs = ies_idr.assemble_with_hubs(with_reserve(case), hubs, self.solvers)
         self.model = self._hubs.model
         self.case, self.program = self.model.case, self.model.program
+        #: The nodes that are supplied from outside the case.
+        self.fed = self.program.flags()
+
+    def in_service(self) -> ies.Program:
+        service = ies.Service.after(self.program, self.program.flags(), fed=self.fed)
+        return self.program.gated(service.out)
+
+    def relaxation(self) -> ies.Convex:
+        program = self.in_service()
+        return ies.for_search(ies.relax(program).problem, program)
 
     def solve(self) -> ies.Operation:
         return ies.operate(self.program, self.program.flags(), self.solvers)

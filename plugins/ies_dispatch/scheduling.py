@@ -2,24 +2,101 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
 import iescore as ies
+from ies_dispatch.commitment import no_terms, scheduler_for
 from ies_dispatch.day import Day
+from ies_dispatch.study import coordinator_of
 
 
 def schedule(
     case: ies.CaseLike,
     *,
+    k: float | str | Mapping[str, float] | None = None,
+    coordinator: str = "central",
     hubs: str = "full",
+    remote: Mapping[str, str] | None = None,
     set: Mapping[str, Any] | Iterable[str] = (),
     **options: Any,
 ) -> ies.Result:
-    """Which units to commit over the whole horizon, and how to run them."""
+    """Which units to commit over the whole horizon, and how to run them.
+
+    With `k`, it minimises the day's cost plus that of the response to the worst `k` outages.
+    """
     effort = ies.Options(**options)
-    day = Day(ies.load(case, set=set), hubs, effort)
-    result = day.result_of(day.solve()).with_details(hubs=hubs)
+    case = ies.load(case, set=set)
+    case = case.set({"market.remote": dict(remote)}) if remote else case
+    budget = (
+        ",".join(f"{name}={limit}" for name, limit in k.items())
+        if isinstance(k, Mapping)
+        else str(k)
+    )
+    secure = k is not None and budget.strip() not in ("0", "0.0")
+    situation = ies.Situation(
+        range(1, case.periods + 1), commit=True, k=budget if secure else None, hubs=hubs
+    )
+    planner, result = coordinator_of(case, coordinator).planner(case, effort), None
+    try:
+        result = planner.plan(situation)
+    finally:
+        planner.close(finished=result is not None and result.objective is not None)
+    outages = {} if k is None else {"outages": result.details.get("outages", [])}
+    result = result.with_details(hubs=hubs, coordinator=coordinator, **outages)
     return attrs.evolve(result, study="schedule", seconds=effort.elapsed)
+
+
+def schedule_centrally(
+    case: ies.Case, situation: ies.Situation, options: ies.Options
+) -> ies.Result:
+    day = Day(case, situation.hubs, options)
+    if situation.k is None:
+        return day.result_of(day.solve())
+    scheduler = scheduler_for(day, situation)
+    commitment = scheduler.commit(no_terms, day.solvers)
+    if commitment.values is None:
+        if commitment.finished and not commitment.notes:  # the day itself has no answer
+            return day.result_of(day.solve())
+        notes = commitment.notes or ("The run stopped before it had any answer.",)
+        return ies.Result(
+            case=case.name, status="infeasible" if commitment.finished else "limit", notes=notes
+        )
+    program = day.program.fixed(
+        day.program.columns.integer,
+        np.round(commitment.values[: len(day.program.columns)][day.program.columns.integer]),
+    )
+    service = ies.Service.after(program, program.flags())
+    program = program.gated(service.out)
+    solution = ies.solve(program, day.solvers.patient(), commitment.holding)
+    planned = ies.Point.of(program, ies.Answer("optimal", commitment.values))
+    if planned.physics.exact and solution.point is not None:  # the solve gave only its prices
+        solution = attrs.evolve(solution, point=attrs.evolve(planned, duals=solution.point.duals))
+    result = day.result_of(ies.Operation(solution, program, service))
+    if solution.point is None:
+        return result
+    return _judged(
+        scheduler.appraise(solution.point.values, result),
+        commitment.bound,
+        commitment.finished,
+        options,
+    )
+
+
+def _judged(
+    result: ies.Result, bound: float | None, finished: bool, options: ies.Options
+) -> ies.Result:
+    assert result.objective is not None
+    proved = result.bound is not None and bound is not None and math.isfinite(bound)
+    gap = ies.relative_gap(result.objective, bound) if proved and bound is not None else None
+    bound = None if gap is None else min(bound or 0.0, result.objective)
+    checked = result.details.get("proof") != "heuristic"
+    status = "optimal" if gap is not None and gap <= options.gap and checked else "feasible"
+    status = "relaxed" if result.status == "relaxed" else status
+    return attrs.evolve(
+        result, status=status if finished and checked else "limit", bound=bound, gap=gap
+    )

@@ -36,7 +36,7 @@ def dispatch(
     case = ies.load(case, set=set)
     if remote:
         case = case.set({"market.remote": dict(remote)})
-    planner, result = _coordinator(case, coordinator).planner(case, effort), None
+    planner, result = coordinator_of(case, coordinator).planner(case, effort), None
     try:
         situation = situation_of(case, event, outage or (), remote=planner.remote)
         if rolling is None and predicted_last is None:
@@ -60,7 +60,7 @@ def dispatch(
     return attrs.evolve(result, study="dispatch", seconds=effort.elapsed)
 
 
-def _coordinator(case: ies.Case, name: str) -> ies.Coordinator:
+def coordinator_of(case: ies.Case, name: str) -> ies.Coordinator:
     known = case.registry.coordinators
     if name not in known:
         raise ies.InputError.at(

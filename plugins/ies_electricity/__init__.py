@@ -1,4 +1,4 @@
-"""Electricity: buses, lines, and three models of power flow."""
+"""Electricity: buses, lines, and four models of power flow."""
 
 from ies_electricity.components import Bus, Electricity, Line
 

@@ -15,7 +15,7 @@ def _root(squared: Any) -> Any:
     return squared**0.5
 
 
-def _bus(bus: Bus, block: ies.Block) -> None:
+def build_bus(bus: Bus, block: ies.Block) -> None:
     limits = ("v_min", "v_max")
     u = block.variable("u", bus.v_min**2, bus.v_max**2, limits=limits, scale=1.0, hidden=True)
     block.report("voltage", u, through=_root)
@@ -33,8 +33,12 @@ def _seen(block: ies.Block, name: str, u: Any) -> Any:
     return seen
 
 
-def _line(line: Line, block: ies.Block, *, lossy: bool) -> None:
-    """Powers are in MW and Mvar, so impedances are divided by the base."""
+def build_line(
+    line: Line, block: ies.Block, *, lossy: bool, both_ends: bool = False
+) -> tuple[Any, Any]:
+    """Returns the series flows. Powers are in MW and Mvar, so impedances are divided by the
+    base.
+    """
     base, rating = block.case.section(Electricity).base, line.rating or math.inf
     r, x, size = line.r / base, line.x / base, min(rating, base)
     u_from, u_to = block.at(line.from_node, "u"), block.at(line.to_node, "u")
@@ -55,6 +59,11 @@ def _line(line: Line, block: ies.Block, *, lossy: bool) -> None:
         q_to = q_to - charging * _seen(block, "charging at the to-end", u_to)
     if rating < math.inf:
         block.law(ies.RATING, ies.Disc(), p, q_from, parameters=[rating])
+    if rating < math.inf and both_ends:
+        far = [block.variable(f"{name} received", scale=size, hidden=True) for name in "pq"]
+        block.constrain("power received", far[0] == r * current - p)
+        block.constrain("reactive power received", far[1] == q_to)
+        block.law(ies.RATING, ies.Disc(), *far, parameters=[rating])
     for end, node, active, reactive in (
         ("from", line.from_node, p, q_from),
         ("to", line.to_node, r * current - p, q_to),
@@ -64,6 +73,7 @@ def _line(line: Line, block: ies.Block, *, lossy: bool) -> None:
         block.report(f"p_{end}", active)
         block.report(f"q_{end}", reactive)
     block.report("loss", r * current)
+    return p, q
 
 
 def _loops(case: ies.Case) -> Iterable[ies.Fault]:
@@ -94,7 +104,7 @@ BRANCH_FLOW, LIN_DISTFLOW = (
     ies.NetworkModel(
         carrier="electricity",
         name=name,
-        builders={Bus: _bus, Line: partial(_line, lossy=lossy)},
+        builders={Bus: build_bus, Line: partial(build_line, lossy=lossy)},
         faults=_loops,
     )
     for name, lossy in (("branch_flow", True), ("lin_distflow", False))

@@ -41,6 +41,17 @@ class Line(ies.Branch):
         above=0,
         infinite=True,
     )
+    angle_min: float | None = ies.column(
+        "Least angle from its from-bus to its to-bus. For `jabr`.",
+        None,
+        unit="degrees",
+        least=-90,
+        most=90,
+        at_most="angle_max",
+    )
+    angle_max: float | None = ies.column(
+        "Most such angle. For `jabr`.", None, unit="degrees", least=-90, most=90
+    )
 
 
 @attrs.frozen(kw_only=True)

@@ -1,4 +1,4 @@
-"""Gas: nodes, pipes and compressors in steady flow."""
+"""Gas: nodes, pipes and compressors, in steady flow or with linepack."""
 
 from ies_gas.components import Compressor, Gas, GasNode, GasPipe
 

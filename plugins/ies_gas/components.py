@@ -20,7 +20,10 @@ class GasNode(ies.Node):
     )
     pressure_max: float = ies.column("Most absolute pressure.", unit="pressure", above=0)
     pressure_initial: float | None = ies.column(
-        "Pressure before period 1; `steady` does not use it.", None, unit="pressure", least=0
+        "Pressure before period 1, for `linepack`; by default, that of steady flow.",
+        None,
+        unit="pressure",
+        least=0,
     )
 
 
@@ -49,6 +52,7 @@ class GasPipe(ies.Branch):
         unit="amount/pressure",
         least=0,
     )
+    length_km: float | None = ies.column("Its length, for `segment_km`.", None, unit="km", above=0)
 
     @property
     def flow_range(self) -> tuple[float, float]:
@@ -113,6 +117,12 @@ class Gas(ies.Carrier):
     pressure_unit: str = ies.column("Such as bar or psia.", "")
     heating_value: float | None = ies.column(
         "The energy in one unit of volume; converters need it.", None, unit="MWh", above=0
+    )
+    segments: int = ies.column(
+        "Into how many parts `linepack` cuts each pipe.", 1, least=1, most=1000
+    )
+    segment_km: float | None = ies.column(
+        "Instead, the longest part of a pipe that has a `length_km`.", None, unit="km", above=0
     )
 
     @property

@@ -1,4 +1,4 @@
-"""A compressor, in any model whose nodes have a squared pressure."""
+"""A compressor, in any model of the pipes."""
 
 from __future__ import annotations
 
@@ -8,30 +8,29 @@ from typing import Any
 import iescore as ies
 from ies_gas.components import Compressor
 
-SQUARED = "squared pressure"
 
-
-def _ratio(suction: Any, discharge: Any) -> Any:
-    return (discharge / suction) ** 0.5
-
-
-def build_compressor(unit: Compressor, block: ies.Block) -> None:
+def build_compressor(unit: Compressor, block: ies.Block, *, pressure: str, power: int) -> None:
+    """The nodes' variable `pressure` is their pressure to this `power`."""
     most = math.inf if unit.flow_max is None else unit.flow_max
     flow = block.variable("flow", 0, most, limits=("", "flow_max"))
-    suction, discharge = block.at(unit.from_node, SQUARED), block.at(unit.to_node, SQUARED)
-    block.constrain("ratio_max", discharge <= unit.ratio_max**2 * suction, resort=ies.Resort.SHUT)
+    suction, discharge = block.at(unit.from_node, pressure), block.at(unit.to_node, pressure)
+    block.constrain(
+        "ratio_max", discharge <= unit.ratio_max**power * suction, resort=ies.Resort.SHUT
+    )
     if unit.ratio_min:
         block.constrain(
-            "ratio_min", discharge >= unit.ratio_min**2 * suction, resort=ies.Resort.SHUT
+            "ratio_min", discharge >= unit.ratio_min**power * suction, resort=ies.Resort.SHUT
         )
-    burnt = 0.0 if unit.k1 is None else _driven(unit, block, flow, suction, discharge)
+    burnt = 0.0 if unit.k1 is None else _driven(unit, block, flow, suction, discharge, power)
     block.inject(unit.from_node, -flow - burnt)
     block.inject(unit.to_node, (1 - unit.fuel_fraction) * flow)
     block.report("fuel", unit.fuel_fraction * flow + burnt)
-    block.report("ratio", suction, discharge, through=_ratio)
+    block.report("ratio", suction, discharge, through=lambda low, high: (high / low) ** (1 / power))
 
 
-def _driven(unit: Compressor, block: ies.Block, flow: Any, suction: Any, discharge: Any) -> Any:
+def _driven(
+    unit: Compressor, block: ies.Block, flow: Any, suction: Any, discharge: Any, exponent: int
+) -> Any:
     """The gas that its engine burns."""
     from ies_gas.power_law import PowerLaw
 
@@ -39,7 +38,13 @@ def _driven(unit: Compressor, block: ies.Block, flow: Any, suction: Any, dischar
     power = block.variable("power", 0, most, limits=("", "power_max"))
     if unit.power_min:
         block.constrain("power_min", power >= unit.power_min, resort=ies.Resort.FALL_SHORT)
-    parameters = [unit.k1, unit.k2, unit.alpha, unit.ratio_min, unit.ratio_max]
+    parameters = [
+        unit.k1,
+        unit.k2,
+        (unit.alpha or 0) / exponent,
+        unit.ratio_min**exponent,
+        unit.ratio_max**exponent,
+    ]
     block.law("the power law", PowerLaw(), flow, suction, discharge, power, parameters=parameters)
     burnt = unit.fuel_fixed * block.in_service + unit.fuel * power
     if unit.fuel_quadratic:

@@ -1,5 +1,6 @@
 import iescore as ies
 from ies_gas.components import Gas
+from ies_gas.linepack import LINEPACK
 from ies_gas.steady import STEADY
 
 
@@ -10,4 +11,4 @@ def ies_carriers() -> list[type[ies.Carrier]]:
 
 @ies.hookimpl
 def ies_networks() -> list[ies.NetworkModel]:
-    return [STEADY]
+    return [STEADY, LINEPACK]

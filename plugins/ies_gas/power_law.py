@@ -13,7 +13,7 @@ _TINY = 1e-9
 
 @attrs.frozen
 class PowerLaw(ies.Law):
-    """`power = flow·(k1·ratio^alpha - k2)`, on (flow, squared suction, squared discharge, power).
+    """`power = flow·(k1·ratio^alpha - k2)`, on (flow, suction, discharge, power).
 
     The parameters are k1, k2, alpha, and the least and most ratio.
     """
@@ -26,7 +26,7 @@ class PowerLaw(ies.Law):
 
     def gradient(self, x: Floats, parameters: Floats) -> Floats:
         lift = _lift(x[1], x[2], parameters)
-        slope = x[0] * lift * parameters[2] / 2
+        slope = x[0] * lift * parameters[2]
         suction, discharge = np.maximum(x[1:3], _TINY)
         return np.array(
             [parameters[1] - lift, slope / suction, -slope / discharge, np.ones_like(lift)]
@@ -38,16 +38,16 @@ class PowerLaw(ies.Law):
         k2, ratio_min, ratio_max = parameters[1], parameters[3], parameters[4]
         ones = np.ones_like(k2)
         least = np.maximum(
-            _lift(suction.upper, discharge.lower, parameters), _lift(ones, ratio_min**2, parameters)
+            _lift(suction.upper, discharge.lower, parameters), _lift(ones, ratio_min, parameters)
         )
         most = np.minimum(
-            _lift(suction.lower, discharge.upper, parameters), _lift(ones, ratio_max**2, parameters)
+            _lift(suction.lower, discharge.upper, parameters), _lift(ones, ratio_max, parameters)
         )
         yield ies.Cone(power - (least - k2) * flow)
         yield ies.Cone((most - k2) * flow - power)
 
 
 def _lift(suction: Floats, discharge: Floats, parameters: Floats) -> Floats:
-    """`k1·ratio^alpha`, from squared pressures."""
-    squared = np.maximum(discharge, 0.0) / np.maximum(suction, _TINY)
-    return np.asarray(parameters[0] * squared ** (parameters[2] / 2))
+    """`k1·ratio^alpha`."""
+    ratio = np.maximum(discharge, 0.0) / np.maximum(suction, _TINY)
+    return np.asarray(parameters[0] * ratio ** (parameters[2]))

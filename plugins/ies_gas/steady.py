@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import iescore as ies
 from ies_gas.components import Compressor, GasNode, GasPipe
-from ies_gas.compressors import SQUARED, build_compressor
+from ies_gas.compressors import build_compressor
+
+SQUARED = "squared pressure"
 
 
 def _root(squared: Any) -> Any:
@@ -22,16 +25,24 @@ def _node(node: GasNode, block: ies.Block) -> None:
     )
 
 
-def _pipe(pipe: GasPipe, block: ies.Block) -> None:
+def pipe_flow(pipe: GasPipe, block: ies.Block, tag: str = "") -> Any:
+    """A flow within a pipe's limits."""
     least, most = pipe.flow_range
     highest = max(block.at(node, "pressure_max") for node in pipe.nodes)
     size = min(max(-least, most) or math.inf, pipe.weymouth * highest)
     limits = ("flow_max" if pipe.flow_min is None else "flow_min", "flow_max")
-    flow = block.variable("flow", min(least, 0), max(most, 0), limits=limits, scale=size)
+    flow = block.variable(
+        f"flow{tag}", min(least, 0), max(most, 0), limits=limits, scale=size, hidden=bool(tag)
+    )
     if least > 0:
-        block.constrain("flow_min", flow >= least, resort=ies.Resort.FALL_SHORT)
+        block.constrain(f"flow_min{tag}", flow >= least, resort=ies.Resort.FALL_SHORT)
     if most < 0:
-        block.constrain("flow_max", flow <= most, resort=ies.Resort.FALL_SHORT)
+        block.constrain(f"flow_max{tag}", flow <= most, resort=ies.Resort.FALL_SHORT)
+    return flow
+
+
+def _pipe(pipe: GasPipe, block: ies.Block) -> None:
+    flow = pipe_flow(pipe, block)
     friction = block.variable("friction", hidden=True)
     block.law("Weymouth's law", ies.SignedSquare(), flow, friction)
     across = block.at(pipe.from_node, SQUARED) - block.at(pipe.to_node, SQUARED)
@@ -43,5 +54,9 @@ def _pipe(pipe: GasPipe, block: ies.Block) -> None:
 STEADY = ies.NetworkModel(
     carrier="gas",
     name="steady",
-    builders={GasNode: _node, GasPipe: _pipe, Compressor: build_compressor},
+    builders={
+        GasNode: _node,
+        GasPipe: _pipe,
+        Compressor: partial(build_compressor, pressure=SQUARED, power=2),
+    },
 )

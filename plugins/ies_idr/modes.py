@@ -26,7 +26,11 @@ class HubModel:
     def result_of(self, operation: ies.Operation, solvers: ies.Solvers) -> ies.Result:
         """Each hub that was a region gets its own dispatch back, and the whole is checked again."""
         model, solution = self.model, operation.solution
-        if model.case is not self.whole.case and solution.point is not None:
+        if (
+            Hub.table in model.case.tables
+            and model.case != self.whole.case
+            and solution.point is not None
+        ):
             operation, model = self._with_insides(operation, solution.point, solvers), self.whole
         return ies.with_notes(ies.result_of(model, operation), model.case, *self.notes)
 

@@ -74,7 +74,7 @@ class Projection:
         draws = np.zeros((len(hub.inputs), problem.width))
         draws[:, : hub.draws.shape[1]] = hub.draws[step :: len(hub.program.periods)].toarray()
         maps, offsets = scaled.forms(draws)
-        maps = np.pad(maps, ((0, 0), (0, lifted.width - maps.shape[1])))
+        maps = np.pad(maps.toarray(), ((0, 0), (0, lifted.width - maps.shape[1])))
         tolerance = _ROUND if len(lifted.cones.sizes) else FLAT
         region = project(self._furthest(simplex, maps, offsets), hub.units, tolerance)
         hourly = scaled.money / hub.program.hours

@@ -36,6 +36,7 @@ class _Baseline(MarketCoordinator):
             prices = np.where(np.isnan(prices), negotiation.normal_prices(), prices)
         prices = np.broadcast_to(prices, market.shape)
         market.physics = "relaxed" if negotiation.options.relaxed else "exact"
+        market.commit = True
         wanted = self.wanted(negotiation, prices)
         agreement = negotiation.agreement(prices)
         volumes = agreement.near(wanted, firmness=_FIRM, cut_only=True)

@@ -65,6 +65,8 @@ class Market:
         self.closed = np.zeros(self.shape, dtype=bool)
         #: How far the participants go in repairing their physics, unless `ask` says otherwise.
         self.physics = "relaxed"
+        #: Whether commitments, if there are any to decide, are due.
+        self.commit = True
         #: The residual of each participant's physics in its last plan.
         self.residuals: dict[str, float] = {}
         self._pool = pool
@@ -92,7 +94,7 @@ class Market:
         for name in ("prices", "targets", "penalties", "lower", "upper"):
             if terms.get(name) is not None:
                 terms[name] = np.broadcast_to(terms[name], (2, *self.shape))[place].astype(float)
-        return Terms(**{"physics": self.physics, **terms})
+        return Terms(**{"physics": self.physics, "commit": self.commit, **terms})
 
     def ask(
         self,
@@ -186,7 +188,7 @@ class Market:
         known = np.zeros((3, *self.shape), dtype=bool)
         ties = {(b.node, b.buyer) for b in self.borders if b.kind == "variable" and open_ties}
         known[2, [(border.node, border.buyer) in ties for border in self.borders]] = True
-        self.physics = "relaxed"
+        self.physics, self.commit = "relaxed", not situation.commit
         nodes = np.array([border.node for border in self.borders], dtype=object)
         same_node = nodes[:, None] == nodes[None, :]
         # Failures come first: supply must not be counted on through something that has failed.

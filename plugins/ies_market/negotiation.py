@@ -15,6 +15,7 @@ from ies_market.market import Market, Round
 from iescore import Floats
 
 _REPAIR_FROM = 1e-2  # a residual: the rounds are convex, and so sure to converge, until this near
+_COMMIT_FROM = 1e-2
 _NEARLY_EXACT = 1e-3
 
 
@@ -55,8 +56,13 @@ class Negotiation:
     def run(self, rounds: Iterator[Round]) -> Clearing:
         market, settings = self.market, self.market.settings
         best, least, converged = market.standing, np.inf, False
-        for round in itertools.islice(rounds, settings.max_rounds):
+        for number, round in enumerate(itertools.islice(rounds, settings.max_rounds), start=1):
             residual = self.record(round)
+            if not market.commit and self.options.remaining > 0:
+                # Integer choices need not settle, so they are made once, when the prices have.
+                market.commit = residual <= _COMMIT_FROM or 2 * number >= settings.max_rounds
+                best = round
+                continue
             if residual <= least or market.physics != "relaxed":
                 best, least = round, residual
             physical = (
@@ -80,4 +86,5 @@ class Negotiation:
         )
 
     def agreement(self, prices: Floats) -> Agreement:
+        self.market.commit = True
         return Agreement(self.market, prices, self._solvers)

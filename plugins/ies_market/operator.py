@@ -8,6 +8,7 @@ from scipy import sparse
 
 import iescore as ies
 from ies_market.borders import BORDER_TABLES, VOLUME, Border, negotiated
+from ies_market.commitments import Commitments
 from ies_market.terms import NoAnswerError, Participant, Reply, Signals, Terms
 from iescore import Floats
 
@@ -29,6 +30,7 @@ class Operator(Participant):
         self._grains = np.array([border.grain for border in self._borders])[:, None]
         self._solvers = ies.Solvers(case.registry, options)
         self._situation: ies.Situation | None = None
+        self._commitments: Commitments | None = None
 
     def recognises(self, outages: tuple[ies.Outage, ...]) -> list[bool]:
         own = {c.id for c in self.case.components if c.table not in BORDER_TABLES}
@@ -47,6 +49,8 @@ class Operator(Participant):
         self._struck[ends] |= signals.idle
         for border, idle in zip(self._borders, signals.idle, strict=True):
             self._struck[self._attached(border)] |= idle
+        if self._commitments:
+            self._commitments.day.fed = self._fed
         service = ies.Service.after(program, self._struck, fed=self._fed)
         self._take_up(ies.Operation(ies.Solution("limit"), program.gated(service.out), service))
         gone = [
@@ -60,6 +64,8 @@ class Operator(Participant):
         )
 
     def respond(self, terms: Terms) -> Reply:
+        if terms.commit and self._commitments and self._commitments.is_open:
+            self._commit(self._commitments, terms)
         cap = self._least_shedding(terms) if terms.own_first else None
         try:
             return self._respond(terms, cap)
@@ -71,6 +77,9 @@ class Operator(Participant):
 
     def quote(self, prices: Floats) -> tuple[float, Floats]:
         terms = Terms(prices=prices, targets=0 * prices, penalties=0 * prices)
+        if self._commitments and self._commitments.has_choices:
+            bound, values = self._commitments.bound(lambda p: self._under(p, terms, None))
+            return bound, np.zeros_like(prices) if values is None else values[self._columns]
         answer = self._solvers.solve(self._under(self._relaxation(), terms, None))
         if answer.status != "optimal":
             return -np.inf, np.zeros_like(prices)
@@ -88,16 +97,33 @@ class Operator(Participant):
         result = ies.result_of(
             self._model, attrs.evolve(self._operation, solution=solution), keep, BORDER_TABLES
         )
+        if self._commitments:
+            result = self._commitments.appraised(self._point.values, result)
         if keep:
             self.past = self._model.past_after(self._point.values, keep)
         return result.with_details(mismatch=self._distance(self._point, terms.targets))
 
     def _assemble(self, situation: ies.Situation) -> None:
         self._situation = situation
-        self._model = ies.assemble(situation.expected_case(self.case), situation.periods, self.past)
-        self._model = attrs.evolve(self._model, program=self._model.program.committed())
+        self._commitments = None
+        if situation.commit:
+            self._commitments = Commitments(self.case, situation, self._solvers.options)
+            self._model = self._commitments.day.model
+        else:
+            model = ies.assemble(situation.expected_case(self.case), situation.periods, self.past)
+            self._model = attrs.evolve(model, program=model.program.committed())
         columns = [self._model.program.find(border.id, VOLUME) for border in self._borders]
         self._columns = np.array(columns, dtype=int).reshape(-1, len(situation.periods))
+
+    def _commit(self, commitments: Commitments, terms: Terms) -> None:
+        program = commitments.decide(
+            self._operation.program, lambda problem: self._under(problem, terms, None), self.name
+        )
+        self._take_up(attrs.evolve(self._operation, program=program))
+        whole = np.flatnonzero(self._model.program.columns.integer)
+        self._model = attrs.evolve(
+            self._model, program=self._model.program.fixed(whole, program.columns.lower[whole])
+        )
 
     def _attached(self, border: Border) -> list[int]:
         """What this operator has on another's node."""
@@ -136,6 +162,8 @@ class Operator(Participant):
     def _relaxation(self) -> ies.Convex:
         if self._relaxed is None:
             self._relaxed = ies.relax(self._operation.program).problem
+        if self._commitments and self._commitments.is_open:
+            return attrs.evolve(self._relaxed, integer=np.zeros(self._relaxed.width, dtype=bool))
         return self._relaxed
 
     def _respond(self, terms: Terms, cap: float | None) -> Reply:
@@ -181,6 +209,7 @@ class Operator(Participant):
         return answer
 
     def _solve(self, problem: ies.Convex, terms: Terms, cap: float | None) -> ies.Answer:
+        problem = self._commitments.holding(problem) if self._commitments else problem
         answer = self._solvers.solve(self._under(problem, terms, cap))
         if answer.status != "optimal":
             status = "infeasible" if answer.status == "infeasible" else "limit"

@@ -11,6 +11,7 @@ import numpy as np
 
 import iescore as ies
 from ies_market.borders import negotiated
+from ies_market.commitments import check_divisible
 from ies_market.coordinator import MarketCoordinator
 from ies_market.market import Market
 from ies_market.negotiation import Clearing, Negotiation
@@ -51,6 +52,8 @@ class Platform(ies.Planner):
 
     def plan(self, situation: ies.Situation) -> ies.Result:
         negotiation = self._negotiation(situation)
+        if situation.commit:
+            check_divisible(self._case, situation, negotiation.market)
         try:
             self._check_ids(situation)
             if self._coordinator.needs_normal_prices(negotiation.market):

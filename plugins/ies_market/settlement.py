@@ -32,8 +32,13 @@ def settled(
     if bound is not None and gap is not None and gap <= ies.EXACT:
         bound = min(bound, result.objective)
     status = "optimal" if gap is not None and gap <= options.gap else "feasible"
-    status = status if physics["exact"] and not options.relaxed else "relaxed"
-    details = {key: value for key, value in result.details.items() if key != "mismatch"}
+    physical = physics["exact"] and all(part.status != "relaxed" for part in parts)
+    status = status if physical and not options.relaxed else "relaxed"
+    details = {
+        key: value for key, value in result.details.items() if key not in ("mismatch", "caveats")
+    }
+    if "response_cost" in details:
+        details["day_cost"] = result.objective - details["response_cost"]
     result = attrs.evolve(
         result,
         status=status if clearing.converged else "limit",
@@ -45,7 +50,8 @@ def settled(
         columns={**result.columns, "trades": trades, "rounds": _history(negotiation)},
     )
     remote = [note for part in parts if not part.columns for note in part.notes]
-    return ies.with_notes(result, case, *clearing.notes, *remote)
+    caveats = [note for part in parts for note in part.details.get("caveats", ())]
+    return ies.with_notes(result, case, *clearing.notes, *caveats, *remote)
 
 
 def _bound(market: Market, clearing: Clearing) -> float | None:

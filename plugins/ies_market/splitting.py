@@ -24,6 +24,7 @@ def split(case: ies.CaseLike) -> Split:
     if BorderNode.table in case.tables or Seat.table in case.tables:
         mend = "Give a whole case; or the platform's folder, with --remote for each operator."
         raise ies.InputError.at(case.name, "is already one part of a split case", mend)
+    case = case.completed()
     borders = list(_borders(ies.assemble(case)))
     names = sorted({case.operator_of(id) for id in case.ids})
     return Split(

@@ -31,7 +31,9 @@ class Terms:
     cost for each `size` of distance. `lower` and `upper` bound the quantities. With `own_first`,
     shed no more than you would if you sold nothing.
 
-    `physics` is `relaxed`; `repairing`, for one more round of repair; or `exact`.
+    `physics` is `relaxed`; `repairing`, for one more round of repair; or `exact`. In a schedule,
+    units may be
+    partly on until the first terms that say `commit`: decide then, and keep to it.
     """
 
     prices: Floats
@@ -42,6 +44,7 @@ class Terms:
     upper: Floats | None = None
     own_first: bool = False
     physics: Literal["relaxed", "repairing", "exact"] = "relaxed"
+    commit: bool = True
 
 
 @attrs.frozen(eq=False)

@@ -60,7 +60,9 @@ def _memberships(sets: list[OutageSet], width: int) -> ies.Matrix:
 
 
 class Pooled(Defence):
-    """Every set ever solved is a cut: a plan costs at least as much as any set that it does not touch."""
+    """Every set ever solved is a cut: a plan costs at least as much as any set that it does not
+    touch.
+    """
 
     _lower = -math.inf
 

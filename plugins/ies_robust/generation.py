@@ -15,25 +15,48 @@ import iescore as ies
 from ies_contingency import TimeUpError
 
 Decision = TypeVar("Decision")
+_NUDGE = 1e-3
 
 
 class Master:
-    """The first stage, one column for the worst response's cost, and a copy of each response so far."""
+    """The first stage, one column for the worst response's cost, and a copy of each response so
+    far.
+    """
 
     def __init__(self, first: ies.Convex, size: float, least: float = -math.inf) -> None:
         """`size` is a typical cost of a response, and `least` one that none goes below."""
-        self.worst = first.width
+        self.worst, self._totals = first.width, list[int]()
         self.problem = first.with_columns(np.array([size]), least, np.inf, 1.0)
 
     def add(self, response: ies.Convex) -> int:
         """Add a copy, which the caller ties to the first stage. Returns where its columns begin."""
         response, start = ies.with_epigraphs(response), self.problem.width
-        self.problem = self.problem.beside(
-            attrs.evolve(response, cost=0 * response.cost, offset=0.0)
+        free = attrs.evolve(response, cost=0 * response.cost, offset=0.0)
+        # Each block's cost gets a column of its own, so that no row spans two blocks.
+        blocks = np.unique(response.block[response.block >= 0])
+        size = self.problem.scale[self.worst]
+        self.problem = self.problem.beside(free).with_columns(
+            np.full(len(blocks), size / max(len(blocks), 1)), -np.inf, np.inf
         )
-        row = np.zeros(self.problem.width)
-        row[self.worst], row[start:] = 1.0, -response.cost
-        self.require(sparse.csr_array(row[None, :]), response.offset, np.inf)
+        totals = start + response.width + np.arange(len(blocks))
+        rows = np.zeros((len(blocks) + 1, self.problem.width))
+        rows[
+            np.searchsorted(blocks, response.block) + (response.block >= 0),
+            start + np.arange(response.width),
+        ] = -response.cost
+        rows[0, self.worst], rows[0, totals], rows[1 + np.arange(len(blocks)), totals] = (
+            1.0,
+            -1.0,
+            1.0,
+        )
+        self.require(
+            sparse.csr_array(rows), np.append(response.offset, np.zeros(len(blocks))), np.inf
+        )
+        self._totals += totals.tolist()
+        if self._totals:
+            nudge = np.zeros(self.problem.width)
+            nudge[self._totals] = _NUDGE
+            self.problem = attrs.evolve(self.problem, nudge=nudge)
         return start
 
     def require(self, rows: ies.Matrix, lower: object, upper: object) -> None:
@@ -45,11 +68,15 @@ class TwoStage(ABC, Generic[Decision]):
 
     @abstractmethod
     def decide(self) -> tuple[Decision, float] | None:
-        """The best decision against the scenarios so far, and a lower bound; None if none has an answer."""
+        """The best decision against the scenarios so far, and a lower bound; None if none has an
+        answer.
+        """
 
     @abstractmethod
     def attack(self, decision: Decision, lower: float) -> tuple[Hashable | None, float]:
-        """A scenario that hurts the decision, and an upper bound on its cost, which may be infinite."""
+        """A scenario that hurts the decision, and an upper bound on its cost, which may be
+        infinite.
+        """
 
     @abstractmethod
     def add(self, scenario: Hashable) -> bool:
@@ -78,7 +105,9 @@ class Bounds(Generic[Decision]):
 def generate(
     problem: TwoStage[Decision], options: ies.Options, title: str = ""
 ) -> Bounds[Decision]:
-    """Until the bounds meet. A decision that comes twice is no reason to stop; having nothing to add is."""
+    """Until the bounds meet. A decision that comes twice is no reason to stop; having nothing to
+    add is.
+    """
     bounds: Bounds[Decision] = Bounds()
     try:
         while bounds.gap > options.gap:

@@ -108,19 +108,16 @@ class _Study:
         plan, upper = self._best_plan(bounds, money)
         result = contingency.response_to(self._response, contest, contest.known_worst(plan))
         proofs = {verdict.proof for verdict in self._verdicts.values() if verdict.finished}
-        proof = next((p for p in ("heuristic", "conditional on M") if p in proofs), "proved")
+        proof = next((p for p in reversed(contingency.CAVEATS) if p in proofs), "proved")
         lower = max(bounds.lower, contest.cost(()))
-        known = (
-            proof != "heuristic"
-            and math.isfinite(upper)
-            and (contest.physical or contest.options.relaxed)
-        )
+        known = proof != "heuristic" and math.isfinite(upper) and contest.physical
         gap = Bounds[Plan](None, lower, upper).gap if known else None
         notes = [*contingency.CAVEATS[proof]]
         if not bounds.finished:
             most = f"at most {upper:,.2f}" if known else "an unknown amount"
             notes.append(
-                f"The search was cut short: these are the worst outages found, and the plan's worst cost {most}."
+                "The search was cut short: these are the worst outages "
+                f"found, and the plan's worst cost {most}."
             )
         result = result.with_details(
             hardened=contest.candidates.named(sorted(plan)),

@@ -4,15 +4,19 @@ python -m tests.benchmarks [WORD]    only the commands that hold WORD
 """
 
 import os
+import shutil
 import statistics
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+from tests.benchmarks.secure118 import secure118
+
 RUNS = 3
 LONG = 10  # seconds, beyond which one run will do
 SCREEN = "screen rts24 --schedule tests/data/rts24_schedule.csv"
+LARGE = "build/secure118"
 PEERS = Path(".venv-peers")
 COMMANDS = [
     "--help",
@@ -30,6 +34,11 @@ COMMANDS = [
     "worst grid30 --k electricity=5,gas=1",
     "worst grid30 --k electricity=2,gas=1",
     "worst grid118 --k electricity=10,gas=3",
+    "schedule secure30",
+    "schedule secure30 --k 1",
+    "schedule secure30 --k 2",
+    "schedule secure30 --coordinator admm",
+    f"schedule {LARGE} --gap 0.01 --time-limit 600",
     *(
         f"harden grid30 --k electricity=5,gas=1 --budget electricity={lines}{method}"
         for lines in (1, 2, 3, 4, 5)
@@ -76,6 +85,8 @@ def pypsa_screen(*flags):
 
 
 def main(word=""):
+    shutil.rmtree(LARGE, ignore_errors=True)
+    secure118().save(LARGE)
     print("| command | seconds | MB |\n| --- | ---: | ---: |")
     for command in (command for command in COMMANDS if word in command):
         runs = [measure(command)]

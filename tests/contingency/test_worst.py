@@ -183,7 +183,9 @@ def test_one_more_outage_can_lower_the_cost(selector):
 
 
 def test_a_first_m_that_is_too_small_is_raised(monkeypatch):
-    """The weak line's dual is 200 times the value of lost load, beyond even the cautious first M."""
+    """The weak line's dual is 200 times the value of lost load, beyond even the cautious first
+    M.
+    """
     from ies_contingency.duality import Dual
 
     case = paradox().set({"spare.x": 0.005, "weak.x": 1.0, "weak.rating": 0.02, "main.x": 1e-4})

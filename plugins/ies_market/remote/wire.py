@@ -33,18 +33,31 @@ class Setting:
     keep: int | None
     predicted_last: int | None
     carried: bool  # whether earlier periods of this run have been carried out
+    commit: bool = False
+    k: str | None = None
 
     @classmethod
     def of(cls, run: str, situation: ies.Situation, carried: bool) -> Setting:
         s = situation
         return cls(
-            run, s.periods[0], s.periods[-1], s.event, s.outages, s.keep, s.predicted_last, carried
+            run,
+            s.periods[0],
+            s.periods[-1],
+            s.event,
+            s.outages,
+            s.keep,
+            s.predicted_last,
+            carried,
+            s.commit,
+            s.k,
         )
 
     @property
     def situation(self) -> ies.Situation:
         periods = range(self.first, self.last + 1)
-        return ies.Situation(periods, self.event, self.outages, self.keep, self.predicted_last)
+        return ies.Situation(
+            periods, self.event, self.outages, self.keep, self.predicted_last, self.commit, self.k
+        )
 
 
 @attrs.frozen
@@ -130,7 +143,11 @@ def terms_from(value: Any, shape: tuple[int, int]) -> Terms:
         raise MessageError("a penalty is negative")
     physics = structured(given.get("physics"), Literal["relaxed", "repairing", "exact"])
     return Terms(
-        **arrays, firmness=firmness, own_first=bool(given.get("own_first")), physics=physics
+        **arrays,
+        firmness=firmness,
+        own_first=bool(given.get("own_first")),
+        physics=physics,
+        commit=bool(given.get("commit", True)),
     )
 
 

@@ -1,0 +1,54 @@
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import attrs
+import numpy as np
+
+import iescore as ies
+from iescore import Floats
+
+
+@attrs.frozen
+class PressureDrop(ies.Law):
+    """Weymouth's `f|f| = C²(start² - end²)`, on (f, start, end), in pressures that are not squared.
+
+    The parameters are C, and the least and most of each pressure.
+    """
+
+    curved = (0, 1, 2)
+    auxiliaries = 3
+
+    def error(self, x: Floats, parameters: Floats) -> Floats:
+        return np.asarray(x[0] * np.abs(x[0]) / parameters[0] ** 2 - x[1] ** 2 + x[2] ** 2)
+
+    def gradient(self, x: Floats, parameters: Floats) -> Floats:
+        return np.array([2 * np.abs(x[0]) / parameters[0] ** 2, -2 * x[1], 2 * x[2]])
+
+    def relaxation(self, x: Sequence[ies.Argument], parameters: Floats) -> Iterable[ies.Cone]:
+        """A cone where the direction is known, and else the hull of f|f| over a product's
+        envelope.
+        """
+        flow, start, end, friction, *excess = x
+        constant, start_low, start_high, end_low, end_high = parameters
+        forward, backward = flow.lower >= 0, (flow.upper <= 0) & (flow.lower < 0)
+        yield ies.Cone(start, end, flow / constant, where=forward)
+        yield ies.Cone(end, start, flow / constant, where=backward)
+        drops = np.array([start_low - end_high, start_high - end_low])
+        sums = np.array([start_low + end_low, start_high + end_high])
+        pushes = constant**2 * np.array([start_low**2 - end_high**2, start_high**2 - end_low**2])
+        for sign, known, most in ((1, forward, flow.upper), (-1, backward, -flow.lower)):
+            most = np.minimum(most, np.sqrt(np.maximum(sign * pushes[(sign + 1) // 2], 0)))
+            yield ies.Cone(
+                sign * (most * flow - constant**2 * sums[0] * (start - end)), where=known
+            )
+        unknown = ~(forward | backward)
+        # The auxiliary has a flow's size, and stands for f|f| over that size.
+        square = ies.Argument(
+            (friction * flow.scale).weights, lower=pushes[0], upper=pushes[1], scale=flow.scale**2
+        )
+        for cone in ies.SignedSquare().relaxation([flow, square, *excess], parameters):
+            yield ies.Cone(*cone.rows, where=cone.where & unknown)
+        for i, j in ((0, 0), (1, 1), (0, 1), (1, 0)):
+            plane = drops[i] * (start + end) + sums[j] * (start - end) - drops[i] * sums[j]
+            yield ies.Cone((1 if i == j else -1) * (square / constant**2 - plane), where=unknown)

@@ -1,0 +1,74 @@
+"""An operator's own part in a schedule: it decides its commitments once, and keeps to them."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+import ies_dispatch as dispatch
+import iescore as ies
+from ies_market.borders import BORDER_TABLES
+from ies_market.terms import NoAnswerError
+
+if TYPE_CHECKING:
+    from ies_market.market import Market
+
+
+def check_divisible(case: ies.Case, situation: ies.Situation, market: Market) -> None:
+    """What ties operators together, other than their borders, has no price in the market."""
+    if situation.hubs != "full":
+        mend = "In a market each hub plans for itself: leave it out, or schedule centrally."
+        raise ies.InputError.at("--hubs", "does not go with a market", mend)
+    for carrier in sorted(set(dispatch.guarded_carriers(case, situation)) & set(market.carriers)):
+        problem = f"the response to an outage spans operators, who trade {carrier}"
+        mend = "Name in [contingency] carriers only networks that one operator has to itself."
+        raise ies.InputError.at("--k", problem, mend)
+    if case.section(dispatch.ScheduleSettings).reserve and not market.settings.remote:
+        program = ies.assemble(case, range(1, 2)).program
+        holders = {program.members[m].operator for m in program.columns.member[program.commitments]}
+        if len(holders) > 1:
+            problem = f"would be shared by {ies.listed(sorted(holders))}, and is not traded"
+            raise ies.InputError.at(
+                "[schedule] reserve", problem, "Set it to 0, or schedule centrally."
+            )
+
+
+class Commitments:
+    """`program` has them fixed once they are decided, and `holding` then keeps to the plan."""
+
+    def __init__(self, case: ies.Case, situation: ies.Situation, options: ies.Options) -> None:
+        day = dispatch.Day(case, "full", options)
+        if not day.program.commitments.any() and case.section(dispatch.ScheduleSettings).reserve:
+            day = dispatch.Day(case.set({"schedule.reserve": 0}), "full", options)
+        own = {
+            c.carrier
+            for c in case.components
+            if isinstance(c, ies.Node) and c.table not in BORDER_TABLES
+        }
+        if not own & set(dispatch.guarded_carriers(case, situation)):
+            situation = attrs.evolve(situation, k=None)
+        self.day, self._scheduler = day, dispatch.scheduler_for(day, situation)
+        self.has_choices = bool(day.program.columns.integer.any()) or situation.k is not None
+        self.holding: dispatch.Terms = lambda problem: problem
+        self.is_open = self.has_choices
+
+    def decide(self, program: ies.Program, terms: dispatch.Terms, name: str) -> ies.Program:
+        commitment = self._scheduler.commit(terms, self.day.solvers)
+        if commitment.values is None:
+            status = "infeasible" if commitment.finished else "limit"
+            raise NoAnswerError(status, " ".join([f"{name} found no schedule.", *commitment.notes]))
+        self.is_open, self.holding = False, commitment.holding
+        whole = np.flatnonzero(program.columns.integer)
+        return program.fixed(whole, np.round(commitment.values[whole]))
+
+    def bound(self, terms: dispatch.Terms) -> tuple[float, ies.Floats | None]:
+        """Over all commitments, not only those decided."""
+        commitment = self._scheduler.bound(terms, self.day.solvers)
+        return -math.inf if commitment.bound is None else commitment.bound, commitment.values
+
+    def appraised(self, values: ies.Floats, result: ies.Result) -> ies.Result:
+        appraised = self._scheduler.appraise(values, self.day.without_duties(result))
+        return appraised.with_details(caveats=[n for n in appraised.notes if n not in result.notes])
