@@ -16,6 +16,7 @@ from .model.compiler import Past
 from .model.law import Argument, Cone, Floats, Law
 from .model.laws import Angle, Disc, Exclusive, PositivePart, RotatedCone, SignedSquare, Square
 from .model.program import (
+    ERROR,
     FLOW,
     RATING,
     Bools,
@@ -37,7 +38,7 @@ from .results.notes import conflict_text, with_notes
 from .results.plan import result_of, settle, stacked
 from .results.result import Result, check_destination, load_result
 from .results.words import listed, periods_text
-from .roles import Coordinator, Planner, UncertaintySet
+from .roles import Coordinator, Planner, UncertaintySet, Vertices
 from .solving.conditions import Conditions
 from .solving.conflict import Limit
 from .solving.convex import Answer, Cones, Convex, Solver
@@ -59,6 +60,7 @@ from .workers import spread
 
 __all__ = [
     "DEFAULT_GAP",
+    "ERROR",
     "EXACT",
     "FLOW",
     "RATING",
@@ -124,6 +126,7 @@ __all__ = [
     "Square",
     "UncertaintySet",
     "Uses",
+    "Vertices",
     "assemble",
     "check_destination",
     "column",

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 if TYPE_CHECKING:
     from iescore.case.case import Case
@@ -37,11 +38,28 @@ class Planner(ABC):
         """End the run."""
 
 
+class Vertices(NamedTuple):
+    """The points `errors @ z`, for every `z` of zeros and ones with `limits @ z <= most`.
+
+    `errors` has a row for each device. No entry of `limits` is negative.
+    """
+
+    errors: Floats
+    limits: Floats
+    most: Floats
+
+
 class UncertaintySet(ABC):
-    """A polytope of forecast errors, each error a share of its device's `deviation`."""
+    """A polytope of forecast errors, each a share from -1 to 1 of its device's `deviation`.
+
+    Users choose it by `--uncertainty NAME` or `--uncertainty NAME:ARGUMENT`.
+    """
 
     name: ClassVar[str]
 
+    def __init__(self, argument: str = "") -> None:
+        self.argument = argument
+
     @abstractmethod
-    def inequalities(self, count: int) -> tuple[Floats, Floats]:
-        """`A` and `b` such that the set of `count` errors is all `g` with `A @ g <= b`."""
+    def vertices(self, ids: Sequence[str]) -> Vertices:
+        """Its vertices for these devices, and perhaps other points of it."""

@@ -79,7 +79,8 @@ class Audit:
                     sum(flows), 0, max(1, *map(abs, flows)), f"balance of {node} in {self.period}"
                 )
         reported = self.summary.get("day_cost", self.summary["objective"])
-        close(self.cost, reported, max(1.0, abs(self.cost)) / 100, "the cost")
+        if self.summary["study"] != "restore":
+            close(self.cost, reported, max(1.0, abs(self.cost)) / 100, "the cost")
 
     def now(self, id):
         return self.answers[id, self.period]
@@ -122,7 +123,8 @@ class Audit:
         self.put(row["id"], -row.get("g_shunt", 0) * voltage**2, row.get("b_shunt", 0) * voltage**2)
 
     def lines(self, row, got):
-        assert not (row.get("normally_open") and got["in_service"])
+        is_open = row.get("normally_open") and self.summary["study"] != "restore"
+        assert not (is_open and got["in_service"])
         if self.idle(row, got, "p_from", "p_to", "q_from", "q_to"):
             return
         sent, received = (

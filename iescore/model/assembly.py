@@ -13,7 +13,7 @@ from iescore.case.components import Branch, Component, Node
 from iescore.model.algebra import pyomo
 from iescore.model.block import Block, Statement
 from iescore.model.compiler import Compiler, Past, blame
-from iescore.model.program import Floats, Matrix, Member, Program
+from iescore.model.program import Bools, Floats, Matrix, Member, Program
 
 
 class Reading(NamedTuple):
@@ -55,6 +55,16 @@ class Model:
             own = past.setdefault(id, {})
             own[name] = [*own.get(name, ()), *values[self.program.find(id, name)[:steps]].tolist()]
         return past
+
+    @property
+    def shedding(self) -> Bools:
+        """Flags for the columns that add to the load shed."""
+        steps = len(self.program.periods)
+        forms = np.array(
+            [self.reported[member]["shed"].forms[0] for member in self.sheds], dtype=int
+        )
+        rows = (steps * forms[:, None] + np.arange(steps)).ravel()
+        return np.asarray(self.readout[rows].sum(axis=0) > 0)
 
     def quantities(self, values: Floats) -> list[dict[str, Floats]]:
         """Each member's quantities, as arrays over the periods."""

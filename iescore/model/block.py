@@ -15,7 +15,7 @@ from iescore.case.components import Component, Node
 from iescore.errors import PluginError
 from iescore.model.algebra import Expression, pyomo
 from iescore.model.law import Floats, Law
-from iescore.model.program import FLOW, Resort
+from iescore.model.program import ERROR, FLOW, Resort
 
 
 class Variable(NamedTuple):
@@ -139,6 +139,14 @@ class Block:
     def out(self) -> Any:
         """0, or 1 while the component is out."""
         return self._declare("out", Variable(0, 0, 1, 1, ("", "")))
+
+    @cached_property
+    def error(self) -> Any:
+        """Its forecast error, from -1 to 1, where 1 is the side that hurts. It is 0 while the
+        component is out, and in every study that takes the forecast as true.
+        """
+        _ = self.in_service
+        return self._declare(ERROR, Variable(0, 0, 1, 0, ("", "")))
 
     def series(self, values: ArrayLike) -> Expression:
         """Data with a value for each of `periods`, to use like a number."""

@@ -24,6 +24,8 @@ Matrix = Any  # scipy.sparse.csr_array
 FLOW = "flow"
 #: A bound or a `Disc` of this name is one that a study may let be exceeded, at a price.
 RATING = "rating"
+#: A device's forecast error: a column fixed at zero, which robust studies move.
+ERROR = "forecast error"
 
 
 class Resort(IntEnum):

@@ -28,6 +28,8 @@ class Situation:
     commit: bool = False
     k: str | None = None
     hubs: str = "full"
+    #: The set of forecast errors that commitments must hold for.
+    uncertainty: object = None
 
     @property
     def kept(self) -> range:

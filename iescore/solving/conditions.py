@@ -12,6 +12,7 @@ from iescore.model.program import (
     Floats,
     Ints,
     Labelled,
+    Matrix,
     Program,
     Uses,
     activity_ranges,
@@ -97,12 +98,12 @@ class Conditions:
                 np.maximum(ends[0][: len(reach)], -reach),
                 np.minimum(ends[1][: len(reach)], reach),
             )
-        least, most = activity_ranges(matrix, *ends)
+        least, most = activity_ranges(self._unfixed(problem, matrix), *ends)
         freed = [problem.row_lower.copy(), problem.row_upper.copy()]
         freed[0][self.rows], freed[1][self.rows] = -np.inf, np.inf
         problem = attrs.evolve(problem, row_lower=freed[0], row_upper=freed[1])
         for sign, side, extreme in ((1.0, upper, most), (-1.0, -lower, -least)):
-            picked = np.flatnonzero(np.isfinite(side) & (extreme > side))
+            picked = np.flatnonzero(np.isfinite(side))
             room, out = (
                 (extreme - side)[picked] if len(picked) else np.zeros(0),
                 self.when_out[picked],
@@ -112,6 +113,18 @@ class Conditions:
                 sparse.csr_array(sign * matrix[picked] + gate), -np.inf, side[picked] + room * ~out
             )
         return problem
+
+    def _unfixed(self, problem: Convex, matrix: Matrix) -> Matrix:
+        """Less the entries that are zero whenever their row does not hold, as its member is out."""
+        zeroed = np.flatnonzero(self.when_out & (problem.row_upper[self.rows] == 0))
+        gate = self.labels.member * (self.labels.step.max(initial=0) + 1) + self.labels.step
+        gate_of = np.full(problem.width, -1)
+        gate_of[self.column[zeroed]] = gate[zeroed]
+        entries = matrix.tocoo()
+        kept = self.when_out[entries.row] | (gate_of[entries.col] != gate[entries.row])
+        return sparse.csr_array(
+            (entries.data[kept], (entries.row[kept], entries.col[kept])), matrix.shape
+        )
 
 
 def _require_rest(program: Program, uses: Uses) -> None:
@@ -124,4 +137,8 @@ def _require_rest(program: Program, uses: Uses) -> None:
             f"{uses.name[entry]} does not hold with its variables "
             "at zero, so no search can switch it"
         )
-        raise InputError.at(program.describe(uses, entry)[0], problem, "Use --selector enumerate.")
+        raise InputError.at(
+            program.describe(uses, entry)[0],
+            problem,
+            "Take it out of the case; or, to find outages, use --selector enumerate.",
+        )

@@ -69,6 +69,8 @@ class Convex:
     cutoff: float = np.inf
     #: A little cost, so that blocks which do not bind give cuts too. It counts for nothing else.
     nudge: Floats | None = None
+    #: With integers: a known answer, of which only the integer columns are read.
+    start: Floats | None = None
 
     @classmethod
     def empty(cls) -> Convex:
@@ -118,7 +120,7 @@ class Convex:
         return float(self.offset + self.cost @ x + self.curvature @ (x - self.centre) ** 2)
 
     def with_columns(
-        self, scale: Floats, lower: Any, upper: Any, cost: Any = 0.0, *, integer: bool = False
+        self, scale: Floats, lower: Any, upper: Any, cost: Any = 0.0, *, integer: Any = False
     ) -> Convex:
         new = {"scale": scale, "lower": lower, "upper": upper, "cost": cost, "integer": integer}
         arrays: dict[str, Any] = {

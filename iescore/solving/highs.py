@@ -30,21 +30,26 @@ class Highs(Solver):
             return foregone
         inner, deadline = scaled.problem, time.monotonic() + seconds
         simplex = Simplex(with_epigraphs(inner))
-        answer = _search(simplex, deadline, gap) if inner.integer.any() else simplex.solve(deadline)
+        if inner.integer.any():
+            start = None if problem.start is None else scaled.point(problem.start)[inner.integer]
+            answer = _search(simplex, deadline, gap, start)
+        else:
+            answer = simplex.solve(deadline)
         cone_duals = answer.cone_duals[: len(inner.cones.sizes)]
         return scaled.restore(
             attrs.evolve(answer, values=answer.values[: inner.width], cone_duals=cone_duals)
         )
 
 
-def _search(simplex: Simplex, deadline: float, gap: float) -> Answer:
+def _search(simplex: Simplex, deadline: float, gap: float, start: Floats | None) -> Answer:
     """Branch on the cuts so far; then fix the integers found, and cut until the cones hold."""
     problem = simplex.problem
     simplex.seed(_SEEDS)
     root = simplex.solve(deadline, _ROUGH)
     if root.status != "optimal":
         return root
-    best, bound, seen = None, root.bound, set()
+    given = None if start is None else _with_integers_at(simplex, np.round(start))
+    best, bound, seen = given if given and given.status == "optimal" else None, root.bound, set()
     while True:
         own_gap = gap * (_SHARE if len(problem.cones.sizes) else 1)
         found = simplex.branch(deadline, own_gap, None if best is None else best.values)

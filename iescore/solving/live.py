@@ -16,7 +16,7 @@ from iescore.solving.physics import EXACT, law_sizes
 from iescore.solving.scaling import Scaled
 from iescore.solving.settling import settled
 from iescore.solving.simplex import Simplex, with_epigraphs
-from iescore.solving.solve import Point, Solution, Solvers
+from iescore.solving.solve import Point, Solution, Solvers, solve
 
 _ROUGH, _FINE = 1e-4, EXACT / 4  # how far outside a law's cone a point may be
 _SETTLED = 1e-2  # of the gap asked for: what the cuts may miss of the cost
@@ -70,6 +70,12 @@ class Live:
                 if solution is not None:
                     return Operation(solution, damaged, service)
         return operate(self.program, struck, self._solvers)
+
+    def solve(self, narrowed: Program) -> Solution:
+        """The program with narrower bounds on its columns, and nothing out."""
+        if self._warm is not None and (solution := self._warm.solve(narrowed, narrowed=True)):
+            return solution
+        return solve(narrowed, self._solvers)
 
 
 class _Warm:
@@ -126,15 +132,17 @@ class _Warm:
             attrs.evolve(answer, values=answer.values[: len(lower)]), self._damaged
         )
 
-    def solve(self, damaged: Program) -> Solution | None:
-        reduced = settled(damaged)
+    def solve(self, damaged: Program, *, narrowed: bool = False) -> Solution | None:
+        """A program that is only `narrowed` has nothing more to settle, and no last resorts."""
+        reduced = damaged if narrowed else settled(damaged)
         # Holding a law's inputs makes it exact at once, and near the optimum costs next to nothing.
         curves = [uses for uses in reduced.laws if uses.law.output is not None]
         one_sided = [uses for uses in curves if uses.law.one_sided]
-        for tolerance, held in ((_ROUGH, curves), (_ROUGH, one_sided), (_FINE, [])):
+        tries = [(_FINE, curves)] if narrowed else [(_ROUGH, curves), (_ROUGH, one_sided)]
+        for tolerance, held in (*tries, (_FINE, [])):
             first = self.relaxed(reduced, tolerance)
             if first.status != "optimal":
-                return None
+                return Solution("infeasible") if narrowed and first.status == "infeasible" else None
             point = Point.of(damaged, first)
             if self._options.relaxed:
                 return Solution("relaxed", point, min(first.bound, point.cost))

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 
 import attrs
@@ -26,7 +27,7 @@ class Load(ies.Component):
         unit="money/amount",
         least=0,
     )
-    deviation: float = ies.column("Its forecast error, as a fraction.", 0.0, least=0)
+    deviation: float = ies.column("Its forecast error, as a fraction.", 0.0, least=0, most=1)
     demand_min: float | None = ies.column(
         "It is served in full by anything from this to `demand_max`; by default `demand`.",
         None,
@@ -48,9 +49,17 @@ class Load(ies.Component):
         if most > least:
             room = size * (most - least) * level
             more = block.variable("more", 0, room, limits=("", "demand_max"), hidden=True) / size
-        cut = self._cut(block, least * size * level) / size
-        served = least * level * block.in_service + more - cut
-        block.report("demand", self.demand * (least * level + more))
+        # A load that gives hurts by giving less.
+        error = (
+            math.copysign(self.deviation, self.demand) * least * level * block.error
+            if self.deviation
+            else 0.0
+        )
+        cut = self._cut(block, least * size * level * (1 + self.deviation)) / size
+        served = least * level * block.in_service + error + more - cut
+        if self.deviation and not isinstance(cut, float):
+            block.constrain("what is cut", served - more >= 0)
+        block.report("demand", self.demand * (least * level + error + more))
         block.report("served", self.demand * served)
         block.inject(self.node, -self.demand * served)
         block.shed(

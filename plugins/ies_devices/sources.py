@@ -34,8 +34,13 @@ class Source(Supplier):
     def build(self, block: ies.Block) -> None:
         most = (self.max or 0.0) * block.profile(self.profile)
         output = block.variable(
-            "output", min(self.min, 0), most, limits=("min" if self.min < 0 else "", "max")
+            "output",
+            min(self.min, 0),
+            most * (1 + self.deviation),
+            limits=("min" if self.min < 0 else "", "max"),
         )
+        if self.deviation and self.max != float("inf"):
+            block.constrain("max", output + most * self.deviation * block.error <= most)
         keep_minimum(block, "min", output, self.min)
         block.inject(self.node, output)
         block.cost(self.cost * output)

@@ -1,5 +1,7 @@
+from .command import UncertaintyOption, worst_case_lines
 from .commitment import Commitment, Scheduler, Terms, guarded_carriers, scheduler_for
 from .day import Day
+from .outages import Outages, situation_of
 from .scheduling import schedule
 from .settings import DispatchSettings, ScheduleSettings
 from .study import dispatch
@@ -8,11 +10,15 @@ __all__ = [
     "Commitment",
     "Day",
     "DispatchSettings",
+    "Outages",
     "ScheduleSettings",
     "Scheduler",
     "Terms",
+    "UncertaintyOption",
     "dispatch",
     "guarded_carriers",
     "schedule",
     "scheduler_for",
+    "situation_of",
+    "worst_case_lines",
 ]

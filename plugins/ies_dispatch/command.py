@@ -16,6 +16,19 @@ RemoteOption = Annotated[
     list[str] | None,
     typer.Option(metavar="OPERATOR=URL", help="Where an operator runs `ies serve`; once for each."),
 ]
+UncertaintyOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="G|box|scenarios:FILE",
+        help="Hold for forecast errors: G devices' in full, all, or those listed.",
+    ),
+]
+
+
+def worst_case_lines(result: ies.Result) -> Iterator[tuple[str, str]]:
+    if "worst_case" in result.details:
+        errors = [f"{id} {error:g}" for id, error in result.worst_case.items()]
+        yield "Errors", f"worst found: {ies.listed(errors) or 'none'}"
 
 
 def _urls(remote: list[str] | None) -> dict[str, str]:
@@ -23,6 +36,9 @@ def _urls(remote: list[str] | None) -> dict[str, str]:
 
 
 def _lines(result: ies.Result) -> Iterator[tuple[str, str]]:
+    if "worst_case" in result.details:
+        yield from worst_case_lines(result)
+        yield "Forecast", f"{result.day_cost:,.2f} if it comes true, as in the tables"
     if "response_cost" in result.details:
         outages = ies.listed(result.outages, 10) or "no outage"
         yield (
@@ -108,6 +124,7 @@ def schedule(
             "--k", metavar="BUDGET", help="Ride out so many outages: 2, or electricity=2,gas=1."
         ),
     ] = None,
+    uncertainty: UncertaintyOption = None,
     coordinator: CoordinatorOption = "central",
     hubs: HubsOption = "full",
     remote: RemoteOption = None,
@@ -115,5 +132,11 @@ def schedule(
 ) -> ies.Result:
     """Which units do we commit for tomorrow, so that any k outages can be ridden out?"""
     return ies_dispatch.schedule(
-        case, k=k, coordinator=coordinator, hubs=hubs, remote=_urls(remote), **options
+        case,
+        k=k,
+        uncertainty=uncertainty,
+        coordinator=coordinator,
+        hubs=hubs,
+        remote=_urls(remote),
+        **options,
     )

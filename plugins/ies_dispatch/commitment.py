@@ -65,10 +65,11 @@ class Plain(Scheduler):
 
 
 def scheduler_for(day: Day, situation: ies.Situation) -> Scheduler:
-    if situation.k is None:
-        return Plain(day)
-    scheduler: Scheduler = day.case.registry.driver("schedulers", "secure")(day, situation.k)
-    return scheduler
+    for name, against in (("secure", situation.k), ("hedged", situation.uncertainty)):
+        if against is not None:
+            scheduler: Scheduler = day.case.registry.driver("schedulers", name)(day, against)
+            return scheduler
+    return Plain(day)
 
 
 def guarded_carriers(case: ies.Case, situation: ies.Situation) -> Collection[str]:

@@ -19,6 +19,7 @@ def schedule(
     case: ies.CaseLike,
     *,
     k: float | str | Mapping[str, float] | None = None,
+    uncertainty: float | str | ies.UncertaintySet | None = None,
     coordinator: str = "central",
     hubs: str = "full",
     remote: Mapping[str, str] | None = None,
@@ -28,6 +29,7 @@ def schedule(
     """Which units to commit over the whole horizon, and how to run them.
 
     With `k`, it minimises the day's cost plus that of the response to the worst `k` outages.
+    With `uncertainty`, it minimises the day's cost under the worst forecast errors in that set.
     """
     effort = ies.Options(**options)
     case = ies.load(case, set=set)
@@ -38,8 +40,16 @@ def schedule(
         else str(k)
     )
     secure = k is not None and budget.strip() not in ("0", "0.0")
+    if uncertainty is not None and (secure or coordinator != "central"):
+        raise ies.InputError.at(
+            "--uncertainty", "does not go with --k or a market", "Give one of them."
+        )
     situation = ies.Situation(
-        range(1, case.periods + 1), commit=True, k=budget if secure else None, hubs=hubs
+        range(1, case.periods + 1),
+        commit=True,
+        k=budget if secure else None,
+        hubs=hubs,
+        uncertainty=uncertainty,
     )
     planner, result = coordinator_of(case, coordinator).planner(case, effort), None
     try:
@@ -55,7 +65,7 @@ def schedule_centrally(
     case: ies.Case, situation: ies.Situation, options: ies.Options
 ) -> ies.Result:
     day = Day(case, situation.hubs, options)
-    if situation.k is None:
+    if situation.k is None and situation.uncertainty is None:
         return day.result_of(day.solve())
     scheduler = scheduler_for(day, situation)
     commitment = scheduler.commit(no_terms, day.solvers)
@@ -74,7 +84,8 @@ def schedule_centrally(
     program = program.gated(service.out)
     solution = ies.solve(program, day.solvers.patient(), commitment.holding)
     planned = ies.Point.of(program, ies.Answer("optimal", commitment.values))
-    if planned.physics.exact and solution.point is not None:  # the solve gave only its prices
+    if commitment.holding is not no_terms and planned.physics.exact and solution.point is not None:
+        # The plan needed no repair, so the solve gives only its prices.
         solution = attrs.evolve(solution, point=attrs.evolve(planned, duals=solution.point.duals))
     result = day.result_of(ies.Operation(solution, program, service))
     if solution.point is None:

@@ -38,7 +38,10 @@ COMMANDS = [
     "schedule secure30 --k 1",
     "schedule secure30 --k 2",
     "schedule secure30 --coordinator admm",
-    f"schedule {LARGE} --gap 0.01 --time-limit 600",
+    f"schedule {LARGE} --gap 0.01",
+    "restore feeder13 --event storm",
+    "restore feeder13 --event storm --uncertainty 3",
+    "restore feeder13 --event storm --samples 2000",
     *(
         f"harden grid30 --k electricity=5,gas=1 --budget electricity={lines}{method}"
         for lines in (1, 2, 3, 4, 5)

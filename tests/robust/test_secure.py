@@ -61,7 +61,7 @@ def small(seed, model="dc"):
     return system(*parts, model=model, settings=settings, periods=3, profiles={"day": PROFILE})
 
 
-def one_big_model(case, k):
+def one_big_model(case, k):  # noqa: C901
     """Every contingency at once, written without the product."""
     m, units, lines = pyo.ConcreteModel(), case.of(Generator), case.of(Line)
     m.x, m.bit, m.rows = pyo.VarList(), pyo.VarList(domain=pyo.Binary), pyo.ConstraintList()

@@ -1,0 +1,3 @@
+from .study import restore
+
+__all__ = ["restore"]

@@ -1,0 +1,121 @@
+"""From the search's plan to one that obeys the physics, at every forecast error that counts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from typing import cast
+
+import attrs
+import numpy as np
+
+import ies_contingency as contingency
+import ies_robust as robust
+import iescore as ies
+from ies_restoration.network import add_network, under, with_limits, without_costs
+from ies_restoration.search import Search
+from ies_restoration.switching import Switching
+from iescore import Floats
+
+_MOST_RETREATS = 25
+_ROUND = 0.3  # of the time left, for one round of a robust plan
+_MISSED = 1e-6  # of a forecast error
+_CUT = 1e-5  # of a load's typical size
+
+
+class Planning(robust.TwoStage[Floats]):
+    """Without a `shape` there are no forecast errors, and one round is enough."""
+
+    def __init__(
+        self, switching: Switching, shape: ies.UncertaintySet | None, solvers: ies.Solvers
+    ) -> None:
+        self._switching, self._shape, self._solvers = switching, shape, solvers
+        self._master = robust.Master(switching.problem, 1.0, 0.0)
+        add_network(self._master, switching)
+        self.errors = robust.Errors(without_costs(switching.blackout.program))
+        #: The errors that broke an earlier plan, in the order found.
+        self.scenarios: list[tuple[float, ...]] = []
+        self.last: Floats | None = None
+        self.closed = self.retreated = False
+
+    def decide(self) -> tuple[Floats, float] | None:
+        share = 1.0 if self._shape is None else _ROUND
+        search = Search(
+            self._switching,
+            self._master.problem,
+            self._solvers,
+            share * self._solvers.options.remaining,
+        )
+        search.run(self.last)
+        if search.bound == -math.inf:
+            return None
+        if search.plan is None:
+            raise contingency.TimeUpError
+        if search.closed:
+            search.hasten()
+        assert search.plan is not None
+        self.last, self.closed = self._physical(search.plan), search.closed
+        return self.last, -search.bound
+
+    def attack(self, decision: Floats, lower: float) -> tuple[Hashable | None, float]:
+        cost = -self._switching.value(decision)
+        if self._shape is None:
+            return None, cost
+        program = under(self.errors.program, self._switching, decision)
+        worst, missed = robust.Errors(program).hardest(self._shape, self._solvers.patient())
+        return (None, cost) if missed <= _MISSED else (tuple(worst.tolist()), math.inf)
+
+    def add(self, scenario: Hashable) -> bool:
+        errors = cast(tuple[float, ...], scenario)
+        if errors in self.scenarios:
+            return False
+        self.scenarios.append(errors)
+        add_network(self._master, self._switching, np.array(errors))
+        return True
+
+    def _physical(self, plan: Floats) -> Floats:
+        """Where the relaxation promised too much, put off the loads that fall short: a
+        heuristic.
+        """
+        switching, problem = self._switching, self._master.problem
+        upper = problem.upper[: switching.problem.width].copy()
+        upper[switching.feeding[~switching.used(plan)[:, -1]]] = 0.0
+        plan, patient = switching.pruned(plan), self._solvers.patient()
+        for _ in range(0 if patient.options.relaxed else _MOST_RETREATS):
+            if not (short := self._short(plan, patient)):
+                break
+            self.retreated = True
+            for member, step in short:
+                upper[switching.serving[member, : step + 1]] = 0.0
+            limit = patient.options.elapsed + max(self._solvers.options.remaining / 10, 2.0)
+            narrowed = with_limits(problem, problem.lower[: len(upper)], upper)
+            answer = self._solvers.with_options(time_limit=limit).solve(narrowed)
+            if not len(answer.values):
+                break
+            plan = switching.pruned(answer.values)
+        return plan
+
+    def _short(self, plan: Floats, solvers: ies.Solvers) -> list[tuple[int, int]]:
+        """The load and step that exact physics serves worst, for each error at which it fails."""
+        blackout, short = self._switching.blackout, []
+        columns = blackout.divisible.columns
+        for errors in [np.zeros(len(self.errors.ids)), *map(np.array, self.scenarios)]:
+            program = robust.Errors(under(blackout.divisible, self._switching, plan)).at(errors)
+            if ies.solve(without_costs(program.fixed(blackout.cuts, 0.0)), solvers).status in (
+                "optimal",
+                "feasible",
+            ):
+                continue
+            point = ies.solve(
+                program.with_costs(columns.shed_cost * (columns.when_out == 0)), solvers
+            ).point
+            shares = np.zeros(0) if point is None else (point.values / columns.scale)[blackout.cuts]
+            if shares.max(initial=0.0) > _CUT:
+                worst = blackout.cuts[np.argmax(shares)]
+                short.append((int(columns.member[worst]), int(columns.step[worst])))
+        return short
+
+
+def planned(planning: Planning, options: ies.Options) -> robust.Bounds[Floats]:
+    bounds = robust.generate(planning, options, "Restoring, ")
+    return attrs.evolve(bounds, finished=bounds.finished and planning.closed)

@@ -1,0 +1,143 @@
+"""The `restore` study."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+import ies_dispatch as dispatch
+import ies_robust as robust
+import iescore as ies
+from ies_restoration.blackout import ROOT, Blackout
+from ies_restoration.network import under
+from ies_restoration.planning import Planning, planned
+from ies_restoration.sheet import steps_of, table_of
+from ies_restoration.switching import Switching
+from iescore import Floats
+
+_SECONDS = 60.0  # a large case would otherwise never end
+
+
+def restore(
+    case: ies.CaseLike,
+    *,
+    event: str | None = None,
+    outage: dispatch.Outages | None = None,
+    switchings: int | None = None,
+    uncertainty: robust.UncertaintyLike | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    set: Mapping[str, Any] | Iterable[str] = (),
+    **options: Any,
+) -> ies.Result:
+    """The order in which to switch a dead system back on, for the most value of load served.
+
+    At most `switchings` branches close in a period. The plan has a dispatch for all forecast errors
+    in the set `uncertainty`, and is tried on `samples` random ones. `time_limit` is 60 by default.
+    """
+    effort = ies.Options(**options)
+    effort = effort if effort.time_limit is not None else attrs.evolve(effort, time_limit=_SECONDS)
+    case = ies.load(case, set=set)
+    _check(switchings, samples, seed)
+    failures = dispatch.situation_of(case, event, outage or ()).failures(case)
+    shape = None if uncertainty is None else robust.shape_of(case.registry, uncertainty)
+    effort.progress("Building the model")
+    switching, solvers = (
+        Switching(Blackout(case, failures), switchings),
+        ies.Solvers(case.registry, effort),
+    )
+    planning = Planning(switching, shape, solvers)
+    if shape is not None:
+        shape.vertices(planning.errors.ids)  # its mistakes, before any time is spent
+    bounds = planned(planning, effort)
+    if bounds.best is None or bounds.lower == math.inf:
+        result = _without_plan(case, bounds.lower == math.inf)
+    else:
+        result = _result(switching, bounds, solvers)
+        result = attrs.evolve(result, notes=(*_notes(switching, planning, bounds), *result.notes))
+        if shape is not None:
+            named = [planning.errors.named(np.array(errors)) for errors in planning.scenarios]
+            result = result.with_details(
+                rounds=bounds.rounds,
+                scenarios=named,
+                worst_case=named[-1] if named else {},
+                robust=math.isfinite(bounds.upper),
+            )
+        if samples:
+            program = under(switching.blackout.program, switching, bounds.best)
+            result = result.with_details(**robust.sampled(program, samples, seed, solvers))
+    return attrs.evolve(result.with_details(event=event), study="restore", seconds=effort.elapsed)
+
+
+def _check(switchings: int | None, samples: int | None, seed: int) -> None:
+    rules = ("--switchings", switchings, 0), ("--samples", samples, 1), ("--seed", seed, 0)
+    if broken := [
+        (flag, least) for flag, value, least in rules if value is not None and value < least
+    ]:
+        raise ies.InputError(
+            ies.Mistake(ies.Place(flag), "is out of range", f"It must be at least {least}.")
+            for flag, least in broken
+        )
+
+
+def _without_plan(case: ies.Case, proved: bool) -> ies.Result:
+    note = "The run stopped before it had any plan."
+    if proved:
+        note = (
+            "No plan exists, not even doing nothing: a store cannot reach the level it must end at."
+        )
+    return ies.Result(case=case.name, status="infeasible" if proved else "limit", notes=(note,))
+
+
+def _result(
+    switching: Switching, bounds: robust.Bounds[Floats], solvers: ies.Solvers
+) -> ies.Result:
+    """The plan's cheapest dispatch at the forecast, with exact physics."""
+    assert bounds.best is not None
+    blackout, plan = switching.blackout, bounds.best
+    program, out = under(blackout.program, switching, plan), ~switching.on(plan)
+    solution = ies.solve(
+        program, solvers.with_options(patient=True, gap=max(solvers.options.gap, 1e-4))
+    )
+    service = ies.Service(blackout.damaged, out & ~blackout.damaged)
+    result = ies.result_of(blackout.model, ies.Operation(solution, program, service))
+    value = switching.value(plan)
+    bound = max(-bounds.lower, value)
+    gap = ies.relative_gap(value, bound)
+    status = "optimal" if gap <= solvers.options.gap else "feasible" if bounds.finished else "limit"
+    status = "limit" if math.isinf(bounds.upper) else status
+    status = status if solution.status in ("optimal", "feasible") else "relaxed"
+    steps = steps_of(switching, plan, solution.point.values if solution.point else None)
+    return attrs.evolve(
+        result.with_details(steps=steps),
+        status=status,
+        objective=value,
+        bound=bound,
+        gap=gap,
+        operators={},
+        notes=() if result.physics["exact"] else result.notes[:1],
+        columns={**result.columns, "steps": table_of(steps)},
+    )
+
+
+def _notes(
+    switching: Switching, planning: Planning, bounds: robust.Bounds[Floats]
+) -> Iterator[str]:
+    blackout = switching.blackout
+    if not any(
+        f.source == ROOT and can
+        for f, can in zip(blackout.feeds, blackout.possible[:, -1], strict=True)
+    ):
+        yield "Nothing can be energised: no sound source or store has black_start set."
+    loads = blackout.loads[~blackout.value[blackout.loads].any(axis=1)]
+    if len(loads):
+        ids = ies.listed([blackout.program.members[load].id for load in loads])
+        yield f"With no shed_cost or no demand, these loads add nothing to a plan's value: {ids}."
+    if planning.retreated:
+        yield "Some pick-ups were put off, by a heuristic, to meet the exact physics."
+    if math.isinf(bounds.upper):
+        yield "This plan does not hold for all the forecast errors: give the search more time."

@@ -1,0 +1,126 @@
+"""The decisions of a restoration: one feed for each node, and when each member comes on."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+import iescore as ies
+from ies_restoration.blackout import ROOT, Blackout
+from iescore import Bools, Floats, Ints
+
+
+class Switching:
+    """`problem` has a column for each feed and step, then for each member and step: 1 once on.
+
+    One feed for each node makes every island a tree with one root, with no further rows.
+    """
+
+    def __init__(self, blackout: Blackout, most_closed: int | None) -> None:
+        self.blackout, program, steps = blackout, blackout.program, blackout.steps
+        self.most_closed = most_closed
+        self.feeding: Ints = np.arange(blackout.possible.size).reshape(-1, steps)
+        self.serving: Ints = self.feeding.size + np.arange(blackout.value.size).reshape(-1, steps)
+        self.branches = np.flatnonzero([member.is_branch for member in program.members])
+        #: What is neither a node, a branch nor a load.
+        self.devices = np.setdiff1d(
+            np.arange(len(program.members)), [*blackout.nodes, *self.branches, *blackout.loads]
+        )
+        # A device with a least output may wait, even though its nodes are live.
+        bound = (program.rows.resort == ies.Resort.FALL_SHORT) & (program.rows.lower > 0)
+        waiting = np.intersect1d(program.rows.member[bound], self.devices)
+        self.chosen: Ints = np.union1d(blackout.loads, waiting)
+        whole = np.zeros(blackout.value.shape, dtype=bool)
+        whole[self.chosen] = True
+        self.problem = (
+            ies.Convex.empty()
+            .with_columns(np.ones(self.feeding.size), 0.0, blackout.possible.ravel(), integer=True)
+            .with_columns(
+                np.ones(whole.size),
+                0.0,
+                ~blackout.damaged.ravel(),
+                -blackout.value.ravel(),
+                integer=whole.ravel(),
+            )
+        )
+        self._energise()
+        self._attach()
+        if most_closed is not None:
+            closed = self._sums(self.serving[self.branches].T, self.problem.width)
+            self._require(
+                sparse.vstack([closed[:1], closed[1:] - closed[:-1]]), -np.inf, most_closed
+            )
+
+    def _require(self, rows: ies.Matrix, lower: Any, upper: Any) -> None:
+        self.problem = self.problem.with_rows(sparse.csr_array(rows), lower, upper)
+
+    def _at_most(self, smaller: Ints, larger: Ints) -> None:
+        terms = (smaller.ravel(), 1.0), (larger.ravel(), -1.0)
+        self._require(ies.linear_forms(self.problem.width, *terms), -np.inf, 0.0)
+
+    @staticmethod
+    def _sums(groups: Ints, width: int) -> ies.Matrix:
+        ends = np.arange(len(groups) + 1) * groups.shape[1]
+        return sparse.csr_array((np.ones(groups.size), groups.ravel(), ends), (len(groups), width))
+
+    def _energise(self) -> None:
+        blackout, width = self.blackout, self.problem.width
+        member, source, to = np.array(blackout.feeds, dtype=int).reshape(-1, 3).T
+        self._at_most(self.feeding[:, :-1], self.feeding[:, 1:])
+        self._at_most(self.feeding[source != ROOT, 1:], self.serving[source[source != ROOT], :-1])
+        by_device = ~np.isin(member, self.branches)
+        self._at_most(self.feeding[by_device], self.serving[member[by_device]])
+        for owner, owners in ((to, blackout.nodes), (member, self.branches)):
+            own = np.isin(owner, owners)
+            where = self.serving[owner[own]].ravel(), self.feeding[own].ravel()
+            fed = sparse.csr_array((np.ones(len(where[0])), where), (width, width))
+            self._require(
+                (fed - sparse.eye_array(width)).tocsr()[self.serving[owners].ravel()], 0.0, 0.0
+            )
+
+    def _attach(self) -> None:
+        """A device works once all its nodes are live; a chosen one may, and then stays on."""
+        blackout, width = self.blackout, self.problem.width
+        members, nodes = blackout.program.attachments
+        devices = ~np.isin(members, self.branches)
+        self._at_most(self.serving[members[devices]], self.serving[nodes[devices]])
+        self._at_most(self.serving[self.chosen, :-1], self.serving[self.chosen, 1:])
+        for index in np.setdiff1d(members[devices], self.chosen).tolist():
+            own, sound = nodes[members == index], ~blackout.damaged[index]
+            terms = ((self.serving[node, sound], -1.0) for node in own)
+            rows = ies.linear_forms(width, (self.serving[index, sound], 1.0), *terms)
+            self._require(rows, 1 - len(own), np.inf)
+
+    def on(self, plan: Floats) -> Bools:
+        """Flags for each member and step."""
+        return np.asarray(plan[self.serving] > 0.5)
+
+    def used(self, plan: Floats) -> Bools:
+        """Flags for each feed and step."""
+        return np.asarray(plan[self.feeding] > 0.5)
+
+    def value(self, plan: Floats) -> float:
+        return float(self.blackout.value[self.on(plan)].sum())
+
+    def pruned(self, plan: Floats) -> Floats:
+        """Without the branches that lead to nothing in use."""
+        blackout, plan = self.blackout, plan.copy()
+        program, (members, nodes) = blackout.program, blackout.program.attachments
+        active = np.isin(np.arange(len(program.members)), program.ports.member)
+        while True:
+            on = self.on(plan)[:, -1]
+            users = np.bincount(nodes[on[members]], minlength=len(on)) + active
+            idle = [
+                (index, feed)
+                for index, feed in enumerate(blackout.feeds)
+                if plan[self.feeding[index, -1]] > 0.5
+                and users[feed.to] == 1
+                and program.members[feed.member].is_branch
+                and not program.members[feed.member].stores
+            ]
+            if not idle:
+                return plan
+            for index, feed in idle:
+                plan[self.feeding[index]] = plan[self.serving[[feed.member, feed.to]]] = 0.0

@@ -1,0 +1,7 @@
+import iescore as ies
+from ies_robust.shapes import Box, Budgeted, Scenarios
+
+
+@ies.hookimpl
+def ies_uncertainties() -> list[type[ies.UncertaintySet]]:
+    return [Box, Budgeted, Scenarios]

@@ -1,0 +1,61 @@
+"""Monte Carlo: how often a fixed plan has a dispatch."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+import iescore as ies
+from ies_robust.errors import Errors
+from iescore import Floats
+
+_RUN = 100  # samples that a worker is given at once
+_NORMAL_95 = 1.959964
+
+
+class _Worker:
+    def __init__(self, program: ies.Program, registry: ies.Registry, options: ies.Options) -> None:
+        # Any dispatch will do, so the only cost is on stores, which must not run both ways at once.
+        cost, options = np.zeros(len(program.columns)), attrs.evolve(options, gap=math.inf)
+        for uses in (uses for uses in program.laws if uses.law == ies.Exclusive()):
+            cost[uses.columns] = 1 / program.columns.scale[uses.columns]
+        self._errors = Errors(program.with_costs(cost))
+        nothing = np.zeros(len(program.members), dtype=bool)
+        self._live = ies.Live(self._errors.loosened, nothing, ies.Solvers(registry, options))
+        self._served = ("optimal", "feasible", *["relaxed"] * options.relaxed)
+
+    def __call__(self, draws: Floats) -> int:
+        self._live.rewind()
+        return sum(self._live.solve(self._errors.at(draw)).status in self._served for draw in draws)
+
+
+def sampled(program: ies.Program, samples: int, seed: int, solvers: ies.Solvers) -> dict[str, Any]:
+    """Each error is uniform from -1 to 1. A sample succeeds if a dispatch obeys the physics."""
+    options = attrs.evolve(solvers.options, patient=True)
+    draws = np.random.default_rng(seed).uniform(-1, 1, (samples, len(Errors(program).ids)))
+    runs = [draws[first : first + _RUN] for first in range(0, samples, _RUN)]
+    setup = partial(_Worker, program, solvers.registry, options.for_workers())
+    successes = done = 0
+    for run, count in zip(runs, ies.spread(setup, runs, len(runs), options.jobs), strict=True):
+        successes, done = successes + count, done + len(run)
+        options.progress(f"Sampling: {successes} of {done} succeed", done, samples)
+        if attrs.evolve(options, patient=False, time_limit=None).remaining <= 0:  # Ctrl-C
+            break
+    rate = successes / done
+    return {
+        "samples": done,
+        "seed": seed,
+        "success_rate": rate,
+        "success_interval": _wilson(rate, done),
+    }
+
+
+def _wilson(rate: float, count: int) -> list[float]:
+    """Wilson's 95 % interval, which stays sound at rates near 0 and 1."""
+    pull = _NORMAL_95**2 / count
+    spread = math.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
+    return [min(max((rate + pull / 2 + side * spread) / (1 + pull), 0.0), 1.0) for side in (-1, 1)]
