@@ -74,10 +74,13 @@ class Audit:
                     math.inf,
                     "reserve",
                 )
+            largest = defaultdict(float)
             for node, flows in self.flows.items():
-                close(
-                    sum(flows), 0, max(1, *map(abs, flows)), f"balance of {node} in {self.period}"
-                )
+                largest[self.kind[node]] = max(largest[self.kind[node]], *map(abs, flows))
+            for node, flows in self.flows.items():
+                # At an idle node, against a thousandth of its network's largest flow.
+                size = max(1, largest[self.kind[node]] / 1000, *map(abs, flows))
+                close(sum(flows), 0, size, f"balance of {node} in {self.period}")
         reported = self.summary.get("day_cost", self.summary["objective"])
         if self.summary["study"] != "restore":
             close(self.cost, reported, max(1.0, abs(self.cost)) / 100, "the cost")

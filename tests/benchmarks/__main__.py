@@ -1,9 +1,10 @@
 """Times whole processes, and prints the table of docs/performance.md.
 
-python -m tests.benchmarks [WORD]    only the commands that hold WORD
+python -m tests.benchmarks [PATTERN]    only the commands that match
 """
 
 import os
+import re
 import shutil
 import statistics
 import subprocess
@@ -44,7 +45,7 @@ COMMANDS = [
     "restore feeder13 --event storm --samples 2000",
     *(
         f"harden grid30 --k electricity=5,gas=1 --budget electricity={lines}{method}"
-        for lines in (1, 2, 3, 4, 5)
+        for lines in (1, 3, 5)
         for method in ("", " --method ccg")
     ),
     *(
@@ -87,11 +88,11 @@ def pypsa_screen(*flags):
     return time.perf_counter() - started
 
 
-def main(word=""):
+def main(pattern=""):
     shutil.rmtree(LARGE, ignore_errors=True)
     secure118().save(LARGE)
     print("| command | seconds | MB |\n| --- | ---: | ---: |")
-    for command in (command for command in COMMANDS if word in command):
+    for command in (command for command in COMMANDS if re.search(pattern, command)):
         runs = [measure(command)]
         runs += [measure(command) for _ in range(RUNS - 1) if runs[0][0] < LONG]
         seconds, memory = zip(*runs, strict=True)

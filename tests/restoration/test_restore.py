@@ -236,7 +236,7 @@ def district(district33):
 @pytest.mark.slow
 def test_all_three_carriers_of_a_district(district33, tmp_path):
     case = district(district33)
-    result = restore(case, time_limit=120)
+    result = restore(case, time_limit=60)
     assert result.physics["exact"]
     assert all(share > 0.3 for share in result.steps[-1]["restored"].values())
     assert len(result.steps[-1]["restored"]) == 3
