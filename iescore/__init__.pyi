@@ -3,8 +3,12 @@ from .case.case import Case, Outage
 from .case.checks import outage_faults
 from .case.columns import column
 from .case.components import Branch, Component, Fault, Node
+from .case.importing import Import, Importer
 from .case.loading import CaseLike, load
+from .case.matlab import read_mat, read_matlab
+from .case.pipes import PASCALS, pipe_drag
 from .case.records import read_records
+from .case.text import read_text
 from .cli import terminal
 from .cli.study import CaseArgument, SetOption, study_command
 from .errors import InputError, Mistake, Place, PluginError, suggest
@@ -63,6 +67,7 @@ __all__ = [
     "ERROR",
     "EXACT",
     "FLOW",
+    "PASCALS",
     "RATING",
     "Angle",
     "Answer",
@@ -86,6 +91,8 @@ __all__ = [
     "Family",
     "Fault",
     "Floats",
+    "Import",
+    "Importer",
     "InputError",
     "Ints",
     "Labelled",
@@ -143,7 +150,11 @@ __all__ = [
     "operate",
     "outage_faults",
     "periods_text",
+    "pipe_drag",
+    "read_mat",
+    "read_matlab",
     "read_records",
+    "read_text",
     "relative_gap",
     "relax",
     "result_of",

@@ -61,6 +61,8 @@ class Case:
     name: str = "case"
     description: str = ""
     credits: tuple[str, ...] = attrs.field(default=(), converter=_lines)
+    #: What reading it simplified or had to assume.
+    caveats: tuple[str, ...] = attrs.field(default=(), converter=_lines, eq=False)
     periods: int = 1
     step_hours: float = 1.0
     components: tuple[Component, ...] = attrs.field(default=(), converter=_by_table)
@@ -178,10 +180,12 @@ class Case:
         return self.set({})
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the case as a folder, which must be new, empty or a case already."""
+        """Write an .xlsx workbook; or a folder, which must be new, empty or a case already."""
         from iescore.case.folder import write_case
+        from iescore.case.workbook import write_workbook
+        from iescore.sheets import is_workbook
 
-        write_case(self.check(), Path(folder))
+        (write_workbook if is_workbook(Path(folder)) else write_case)(self.check(), Path(folder))
 
 
 def _rebuilt(fields: dict[str, Any]) -> Case:

@@ -6,6 +6,7 @@ import math
 import numbers
 import re
 import typing
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,7 +18,7 @@ from iescore.errors import Mistake, Place, suggest
 _TRUTH = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
     ("false", "no", "n", "0", "0.0"), False
 )
-_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity|nan)", re.I | re.A)
+_NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|inf|infinity|nan)", re.I | re.A)
 
 
 class CellError(ValueError):
@@ -66,6 +67,11 @@ for _type, _hook in ((float, _number), (int, _whole), (bool, _truth), (str, _tex
     _CONVERTER.register_structure_hook(_type, _hook)
 
 
+def tidy_name(text: str) -> str:
+    """A spreadsheet turns the id 1 into 1.0, and an accent has two spellings in Unicode."""
+    return re.sub(r"\A(-?\d+)[.,]0\Z", r"\1", unicodedata.normalize("NFC", text.strip()))
+
+
 def is_empty(value: Any, rules: Rules) -> bool:
     if isinstance(value, str):
         return not value if rules.verbatim else value.strip() in ("", "-")
@@ -76,7 +82,7 @@ def read_cell(value: Any, column: Column) -> Any:
     """The value in the column's type and within its rules, or `CellError`."""
     origin = typing.get_origin(column.type)
     if isinstance(value, str) and not column.rules.verbatim:
-        value = value.strip()
+        value = tidy_name(value) if column.type is str else value.strip()
     if origin is typing.Literal and value not in (choices := typing.get_args(column.type)):
         raise CellError(f"'{value}' is not a choice", suggest(str(value), choices))
     if origin is tuple and isinstance(value, str):

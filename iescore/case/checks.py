@@ -12,6 +12,8 @@ from iescore.case.draft import PROFILES, SETTINGS_FILE, section_row
 from iescore.case.reading import Entry, Reading
 from iescore.errors import Place, suggest
 
+_MOST_HINTS = 30
+
 
 def outage_faults(outage: Outage, ids: Iterable[str], horizon: int) -> Iterable[Fault]:
     if outage.component not in ids:
@@ -80,7 +82,9 @@ class Checks:
         found, place = self.ids.get(id), entry.row.where(column)
         if found is None:
             if id not in self.reading.doubtful and not self.reading.draft.unreadable:
-                fitting = [name for name, e in self.ids.items() if issubclass(e.kind, kind)]
+                # Looking for a likely id takes a pass over all, so only the first few get one.
+                known = self.ids.items() if len(self.reading.mistakes) < _MOST_HINTS else ()
+                fitting = [name for name, e in known if issubclass(e.kind, kind)]
                 mend = suggest(id, fitting) if fitting else "Add that node."
                 self.note(place, f"no node has the id '{id}'", mend)
             return False

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import re
@@ -10,36 +9,13 @@ from collections import Counter
 from pathlib import Path
 
 from iescore.case.draft import Row, Sheet
+from iescore.case.text import MOST_ROWS, read_text
 from iescore.errors import InputError, Mistake, Place
 from iescore.files import unguard
+from iescore.sheets import Line
 
 _DELIMITERS = ",;\t|"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _HEADER_WITHIN = 20  # lines: room for a title above the header
-
-Line = tuple[int, list[str]]
-
-
-def read_text(path: Path) -> str:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError.at(path.name, f"cannot be read ({error.strerror})") from error
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    mend = "Save the file as UTF-8."
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        place = Place(path.name, data.count(b"\n", 0, error.start) + 1)
-        raise InputError([Mistake(place, "is not UTF-8 text", mend)]) from error
-    if "\0" in text:
-        raise InputError.at(path.name, "is not UTF-8 text", mend)
-    return text
 
 
 def column_name(header: str) -> str:
@@ -47,19 +23,37 @@ def column_name(header: str) -> str:
     return re.sub(r"[\s_-]+", "_", header.strip()).casefold()
 
 
-def read_sheet(path: Path, key: str, mistakes: list[Mistake]) -> Sheet:
+def read_sheet(
+    path: Path, key: str, mistakes: list[Mistake], caveats: list[str] | None = None
+) -> Sheet:
     """The table whose header has the column `key`. Rows of the wrong length join `mistakes`."""
-    text = read_text(path)
+    text = read_text(path, caveats)
     delimiter, start = _find_header(path.name, text, key)
-    lines = _lines(path.name, text, delimiter)[start:]
-    number, header = lines[0][0], [unguard(name.strip()) for name in lines[0][1]]
-    header = [column_name(n) if key == "id" or column_name(n) == key else n for n in header]
-    place = Place(path.name, number)
+    lines = [
+        (number, [unguard(cell) for cell in cells])
+        for number, cells in _lines(path.name, text, delimiter)[start:]
+    ]
+    sheet = sheet_of(path.name, lines, key, mistakes)
+    sheet.decimal_comma = delimiter != ","
+    return sheet
+
+
+def sheet_of(file: str, lines: list[Line], key: str, mistakes: list[Mistake]) -> Sheet:
+    headed = (
+        i for i, (_, cells) in enumerate(lines[:_HEADER_WITHIN]) if key in map(column_name, cells)
+    )
+    if (start := next(headed, None)) is None:
+        raise InputError(
+            [Mistake(Place(file, 1, key), "is missing", f"The header needs a column '{key}'.")]
+        )
+    number, header = lines[start][0], [name.strip() for name in lines[start][1]]
+    header = [column_name(n) if key != "period" or column_name(n) == key else n for n in header]
+    place = Place(file, number)
     for name, count in Counter(filter(None, header)).items():
         if count > 1:
             mistakes.append(Mistake(place.at(name), "appears twice", "Remove or rename one."))
-    rows = [_row(path.name, header, line, mistakes) for line in lines[1:]]
-    return Sheet(place, list(dict.fromkeys(filter(None, header))), rows, delimiter != ",")
+    rows = [_row(file, header, line, mistakes) for line in lines[start + 1 :]]
+    return Sheet(place, list(dict.fromkeys(filter(None, header))), rows)
 
 
 def _find_header(file: str, text: str, key: str) -> tuple[str, int]:
@@ -88,6 +82,8 @@ def _lines(file: str, text: str, delimiter: str, most: int | None = None) -> lis
         for cells in reader:
             if any(cell.strip() for cell in cells):
                 lines.append((start, cells))
+            if len(lines) > MOST_ROWS:
+                raise InputError.at(file, f"has over the limit of {MOST_ROWS:,} rows")
             if len(lines) == most:
                 break
             start = reader.line_num + 1
@@ -99,7 +95,7 @@ def _lines(file: str, text: str, delimiter: str, most: int | None = None) -> lis
 
 def _row(file: str, header: list[str], line: Line, mistakes: list[Mistake]) -> Row:
     number, cells = line
-    named = {name: unguard(cell) for name, cell in zip(header, cells, strict=False) if name}
+    named = {name: cell for name, cell in zip(header, cells, strict=False) if name}
     place = Place(file, number, id=named.get("id", "").strip() or None)
     headless = [
         cell for i, cell in enumerate(cells) if cell.strip() and not (i < len(header) and header[i])

@@ -30,6 +30,7 @@ class Heading:
     name: str = column("By default, the folder's.", "case", verbatim=True)
     description: str = column("One line.", "", verbatim=True)
     credits: tuple[str, ...] = column("Where the figures come from.", ())
+    caveats: tuple[str, ...] = column("What an importer simplified; every study shows it.", ())
     periods: int = column("The length of the horizon.", 1, least=1, most=100_000)
     step_hours: float = column("The length of a period.", 1.0, unit="h", above=0)
 
@@ -66,6 +67,7 @@ class Draft:
     sheets: dict[str, Sheet] = attrs.Factory(dict)
     kinds: dict[str, type] = attrs.Factory(dict)
     mistakes: list[Mistake] = attrs.Factory(list)
+    caveats: list[str] = attrs.Factory(list)
     unreadable: set[str] = attrs.Factory(set)
     origin: Path | None = None
 
@@ -87,6 +89,8 @@ def draft_of(case: Case) -> Draft:
     draft = Draft(
         Row(Place(SETTINGS_FILE), {"format": FORMAT} | {k: getattr(case, k) for k in keys})
     )
+    if not case.caveats:
+        del draft.heading.cells["caveats"]
     draft.origin = case.origin
     for name, cells in case.unread.items():
         draft.sections[name] = section_row(name, dict(cells))

@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from iescore.case.case import Case
-from iescore.case.csv_table import column_name, read_sheet, read_text
+from iescore.case.csv_table import column_name, read_sheet
 from iescore.case.draft import (
     FORMAT,
     PROFILES,
@@ -19,6 +19,7 @@ from iescore.case.draft import (
     draft_of,
     section_row,
 )
+from iescore.case.text import read_text
 from iescore.errors import InputError, Mistake, Place
 from iescore.files import csv_text, write_folder
 
@@ -39,10 +40,17 @@ def read_folder(folder: Path) -> Draft:
             if table in draft.sheets:
                 raise InputError.at(path.name, f"is a second table of {table}", "Merge the two.")
             key = "period" if table == PROFILES else "id"
-            draft.sheets[table] = read_sheet(path, key, draft.mistakes)
+            draft.sheets[table] = read_sheet(path, key, draft.mistakes, draft.caveats)
         except InputError as error:
             draft.mistakes += error.mistakes
             draft.unreadable.add(table)
+    return draft
+
+
+def read_table(path: Path) -> Draft:
+    """One CSV file, named after its table, to be merged into a case."""
+    draft, table = Draft(Row(Place(path.name), {})), column_name(path.stem)
+    draft.sheets[table] = read_sheet(path, "period" if table == PROFILES else "id", draft.mistakes)
     return draft
 
 
@@ -71,6 +79,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def write_case(case: Case, folder: Path) -> None:
+    if folder.is_file():
+        raise InputError.at(folder, "is a file, not a folder", "Choose another name.")
     old = _tables_in(folder) if folder.is_dir() else []
     if old and not (folder / SETTINGS_FILE).is_file():
         raise InputError.at(folder, "holds CSV files and is not a case", "Choose a new folder.")

@@ -3,30 +3,42 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from iescore.case.case import Case
 from iescore.case.changes import Changes, apply_changes
 from iescore.case.checks import Checks
 from iescore.case.draft import SETTINGS_FILE, Draft, draft_of
-from iescore.case.folder import read_folder
+from iescore.case.folder import read_folder, read_table
+from iescore.case.importing import import_file, importers_for
+from iescore.case.merging import merged
 from iescore.case.reading import Reading
+from iescore.case.workbook import read_workbook
 from iescore.errors import InputError, nearest
 from iescore.registry import Registry
+from iescore.sheets import is_workbook
 
 CaseLike = Case | str | os.PathLike[str]
 
 
-def load(source: CaseLike, *, set: Changes = (), registry: Registry | None = None) -> Case:
-    """Read a folder or a bundled example, or take a `Case`; apply `set`; and check it.
+def load(
+    source: CaseLike | Sequence[str | os.PathLike[str]],
+    *,
+    set: Changes = (),
+    registry: Registry | None = None,
+) -> Case:
+    """Read a folder, workbook, foreign file or example, or take a `Case`; apply `set`; check it.
 
+    Several files are merged into one case, and may include single tables as CSV.
     Raises `InputError` with every mistake that can be found.
     """
     if isinstance(source, Case):
         registry, draft = registry or source.registry, draft_of(source)
     else:
         registry = registry or Registry()
-        draft = _read(os.fspath(source), registry)
+        sources = [source] if isinstance(source, str | os.PathLike) else source
+        draft = _read_all([os.fspath(name) for name in sources], registry)
     apply_changes(draft, set, registry)
     reading = Reading(draft, registry)
     Checks(reading).run()
@@ -36,9 +48,32 @@ def load(source: CaseLike, *, set: Changes = (), registry: Registry | None = Non
     return reading.case
 
 
-def _read(source: str, registry: Registry) -> Draft:
+def _read_all(sources: list[str], registry: Registry) -> Draft:
+    """A file that nothing reads alone goes with the one before it, as a nomination does."""
+    groups: list[tuple[str, list[Path]]] = []
+    for source in sources:
+        path = Path(source).expanduser()
+        own = path.suffix.casefold() in (".csv", ".xlsx", ".toml")
+        if groups and path.is_file() and not own and not importers_for(path, registry):
+            groups[-1][1].append(path)
+        else:
+            groups.append((source, []))
+    drafts = [
+        read_table(Path(source))
+        if len(groups) > 1 and source.casefold().endswith(".csv")
+        else _read(source, registry, companions)
+        for source, companions in groups
+    ]
+    if not drafts:
+        raise InputError.at("load", "needs a file to read")
+    return merged(drafts, registry) if len(drafts) > 1 else drafts[0]
+
+
+def _read(source: str, registry: Registry, companions: list[Path]) -> Draft:
     path = Path(source).expanduser()
     examples = registry.drivers("examples")
+    if companions and not any(kind.takes_companions for kind in importers_for(path, registry)):
+        return import_file(companions[0], registry)  # which says that nothing reads it
     try:
         # A folder of results named after an example must not hide the example.
         if source in examples and not (path / SETTINGS_FILE).is_file():
@@ -48,9 +83,13 @@ def _read(source: str, registry: Registry) -> Draft:
         if path.is_file() and path.name == SETTINGS_FILE:
             return read_folder(path.parent)
         if path.exists():
-            raise InputError.at(source, "is not a case", f"Name the folder with {SETTINGS_FILE}.")
+            return (
+                read_workbook(path, registry)
+                if is_workbook(path)
+                else import_file(path, registry, companions)
+            )
     except OSError as error:
         raise InputError.at(source, f"cannot be read ({error.strerror})") from error
     close = nearest(source, examples)
     mend = f"Did you mean '{close}'?" if close else "`ies examples` lists the examples."
-    raise InputError.at(source, "is neither a folder nor a bundled example", mend)
+    raise InputError.at(source, "is not a file, a folder or a bundled example", mend)

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import attrs
 
 from iescore.case.case import Case, Outage
-from iescore.case.cells import CellError, is_empty, read_cell, read_record
+from iescore.case.cells import CellError, is_empty, read_cell, read_record, tidy_name
 from iescore.case.columns import Column, Rules, columns_of
 from iescore.case.components import Component
+from iescore.case.csv_table import column_name
 from iescore.case.draft import PROFILES, SETTINGS_FILE, Draft, Heading, Row, Sheet
 from iescore.errors import Mistake, Place, nearest, suggest
 from iescore.registry import Registry
 
-_DECIMAL_COMMA = re.compile(r"\s*[+-]?\d*,\d+([eE][+-]?\d+)?\s*")
+_DECIMAL_COMMA = re.compile(r"\s*+[+-]?\d*,\d+([eE][+-]?\d+)?\s*")
 _MULTIPLIER = Column("profile", float, attrs.NOTHING, Rules(least=0))
 
 
@@ -23,7 +25,12 @@ def mend_decimal_commas(sheet: Sheet, numeric: list[str]) -> list[Mistake]:
     """Turn 1,5 into 1.5 in the numeric columns, where the file's delimiter allows it."""
     if not sheet.decimal_comma:
         return []
-    cells = [(r, n) for r in sheet.rows for n in numeric if n in r.cells and n not in r.origins]
+    cells = [
+        (r, n)
+        for r in sheet.rows
+        for n in numeric
+        if isinstance(r.cells.get(n), str) and n not in r.origins
+    ]
     commas = [(row, name) for row, name in cells if _DECIMAL_COMMA.fullmatch(row.cells[name])]
     points = [(row, name) for row, name in cells if "." in row.cells[name]]
     mistakes = []
@@ -56,11 +63,13 @@ class Reading:
         self.registry = registry
         self.mistakes = list(draft.mistakes)
         self.entries: list[Entry] = []
+        self._used: set[str] | None = None
         #: Ids and sections that exist but could not be read: naming them is no second mistake.
         self.doubtful: set[str] = set()
         self.outages: list[tuple[Place, Outage]] = []
         heading = self._record(Heading, draft.heading)
         heading.pop("format", None)
+        heading["caveats"] = tuple(dict.fromkeys([*heading.get("caveats", ()), *draft.caveats]))
         self.horizon: int | None = heading.get("periods")
         settings, unread = self._sections()
         for table, sheet in draft.sheets.items():
@@ -161,7 +170,16 @@ class Reading:
                 place = attrs.evolve(rows[-1].place if rows else sheet.place, column=name)
                 problem = f"the profile has {len(filled)} periods, and the case {self.horizon}"
                 self.note(place, problem, f"Fill it, or lower `periods` in {SETTINGS_FILE}.")
-        return profiles
+        return {self._as_used(name, profiles): values for name, values in profiles.items()}
+
+    def _as_used(self, header: str, headers: Collection[str]) -> str:
+        """A profile's name as the tables spell it, if only its header's case or spaces differ."""
+        if self._used is None:
+            self._used = {
+                name for e in self.entries if e.component for name in e.component.profiles
+            }
+        alike = [name for name in self._used if column_name(name) == column_name(tidy_name(header))]
+        return alike[0] if len(alike) == 1 and alike[0] not in headers else header
 
     def _by_period(self, sheet: Sheet) -> list[Row]:
         rows: dict[int, Row] = {}

@@ -18,3 +18,5 @@ def check(case: CaseArgument, set: SetOption = None, without: WithoutOption = No
     }
     rows = [(name, ", ".join(items)) for name, items in facts.items() if items]
     terminal.show(terminal.text(f"{loaded.name} is sound.", "bold green"), terminal.table([], rows))
+    for caveat in loaded.caveats:
+        terminal.warn(caveat, "yellow")

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import attrs
 import typer
 
 from iescore.cli import summary, terminal
@@ -24,7 +25,11 @@ if TYPE_CHECKING:
 _ALL = "Options of every study"
 
 CaseArgument = Annotated[
-    str, typer.Argument(metavar="CASE", help="A folder, or the name of a bundled example.")
+    str,
+    typer.Argument(
+        metavar="CASE",
+        help="A folder, a workbook, another tool's file, or the name of a bundled example.",
+    ),
 ]
 SetOption = Annotated[
     list[str] | None,
@@ -48,7 +53,9 @@ def _option(help: str, metavar: str | None = None, *names: str) -> Any:
 
 def _shared(
     set: SetOption = None,
-    out: Annotated[Path | None, _option("Write summary.json and the tables here.", "DIR")] = None,
+    out: Annotated[
+        Path | None, _option("Write summary.json and the tables here; or name an .xlsx.", "DIR")
+    ] = None,
     json: JsonOption = False,
     time_limit: Annotated[float | None, _option("Stop with the best answer so far.", "S")] = None,
     gap: Annotated[
@@ -102,6 +109,7 @@ def study_command(
             with terminal.progress() as progress, interruptible():
                 loaded = load(case, set=set or (), registry=registry)
                 result = study(loaded, **flags, progress=progress)
+            result = attrs.evolve(result, notes=(*result.notes, *loaded.caveats))
             _print(result, json, [*summary.summary(result, objective, lines), *sections(result)])
             if out is not None:
                 result.save(out)

@@ -16,6 +16,8 @@ import attrs
 
 from iescore.errors import InputError
 from iescore.files import csv_text, unguard, write_folder
+from iescore.results.workbook import read_result, write_result
+from iescore.sheets import is_workbook
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,9 +102,15 @@ class Result:
         return attrs.evolve(self, details=self.details | details)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `summary.json` and the tables, in place of any result that the folder holds."""
+        """Write `summary.json` and the tables, in place of any result that the folder holds.
+
+        A name that ends in .xlsx gives a workbook.
+        """
         folder = Path(folder)
         check_destination(folder)
+        if is_workbook(folder):
+            write_result(folder, self.summary, self.columns)
+            return
         old = _saved_tables(folder)
         files = {
             f"{name}.csv": csv_text(list(table), zip(*table.values(), strict=True))
@@ -116,7 +124,9 @@ class Result:
 
 def check_destination(folder: Path) -> None:
     """Refuse, before any solving, a place where results would do harm or cannot go."""
-    if folder.exists() and not folder.is_dir():
+    if is_workbook(folder) and folder.is_file():
+        load_result(folder)  # only a result may be written over
+    elif folder.exists() and not folder.is_dir():
         raise InputError.at(folder, "is a file, not a folder", "Choose another name.")
     if (folder / "case.toml").exists():
         problem = "holds a case, whose tables the results would overwrite"
@@ -127,13 +137,19 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     """Open what `Result.save` wrote."""
     folder = Path(folder)
     try:
-        summary = json.loads((folder / SUMMARY_FILE).read_text(encoding="utf-8"))
+        summary, sheets = (
+            read_result(folder)
+            if is_workbook(folder)
+            else (json.loads((folder / SUMMARY_FILE).read_text(encoding="utf-8")), None)
+        )
         if summary["format"] > RESULT_FORMAT:
             problem = f"is in format {summary['format']}, and this iescore reads {RESULT_FORMAT}"
             raise InputError.at(folder / SUMMARY_FILE, problem, "Upgrade iescore.")
         del summary["format"]
         columns = {
-            name: _read_table(folder / f"{name}.csv", types)
+            name: _table(
+                name, _csv_rows(folder / f"{name}.csv") if sheets is None else sheets[name], types
+            )
             for name, types in summary.pop("tables").items()
         }
         common = {name: summary.pop(name) for name in attrs.fields_dict(Result) if name in summary}
@@ -142,7 +158,9 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError, csv.Error) as error:
         raise InputError.at(
-            folder, f"is not a whole result ({error})", "Run the study again."
+            folder,
+            f"is not a whole result ({error})",
+            "Run the study again, and write it under another name.",
         ) from error
 
 
@@ -155,7 +173,7 @@ def _saved_tables(folder: Path) -> list[str]:
 
 
 _READERS: dict[str, Any] = {
-    "str": unguard,
+    "str": str,
     "int": int,
     "float": lambda text: float(text or "nan"),
     "bool": lambda text: text == "true",
@@ -166,11 +184,15 @@ def _types(table: Table) -> dict[str, str]:
     return {name: type(values[0]).__name__ if values else "str" for name, values in table.items()}
 
 
-def _read_table(path: Path, types: Mapping[str, str]) -> Table:
+def _csv_rows(path: Path) -> list[list[str]]:
     with path.open(encoding="utf-8", newline="") as file:
-        header, *rows = csv.reader(file)
-    if [unguard(name) for name in header] != list(types) or any(len(r) != len(types) for r in rows):
-        raise ValueError(f"{path.name} does not have the columns that were written")
+        return [[unguard(cell) for cell in row] for row in csv.reader(file)]
+
+
+def _table(table: str, lines: list[list[str]], types: Mapping[str, str]) -> Table:
+    header, *rows = lines
+    if header != list(types) or any(len(row) != len(types) for row in rows):
+        raise ValueError(f"{table} does not have the columns that were written")
     return {
         name: [_READERS[kind](row[position]) for row in rows]
         for position, (name, kind) in enumerate(types.items())

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -18,13 +19,20 @@ class Generator(ies.Component):
     table = "generators"
 
     node: str = ies.column("Where it feeds.", node=True)
-    p_min: float = ies.column("Least output while on.", 0.0, unit="flow", least=0, at_most="p_max")
+    p_min: float = ies.column(
+        "Least output while on; if negative, it can draw.", 0.0, unit="flow", at_most="p_max"
+    )
     p_max: float = ies.column("Most output.", unit="flow", least=0)
     q_min: float = ies.column("Least reactive output while on.", 0.0, unit="Mvar", at_most="q_max")
     q_max: float = ies.column("Most reactive output while on.", 0.0, unit="Mvar")
     cost_fixed: float = ies.column("For each hour on.", 0.0, unit="money/h")
     cost: float = ies.column("Of its output.", 0.0, unit="money/amount")
     cost_quadratic: float = ies.column("Of its output squared, for each hour.", 0.0, least=0)
+    cost_curve: str | None = ies.column(
+        "A further cost for each hour on, convex and piecewise "
+        "linear: points like 0:0 50:900 80:1800.",
+        None,
+    )
     startup_cost: float = ies.column("For each start.", 0.0, unit="money", least=0)
     shutdown_cost: float = ies.column("For each stop.", 0.0, unit="money", least=0)
     min_up: int = ies.column("Least time on.", 1, unit="periods", least=0)
@@ -57,7 +65,9 @@ class Generator(ies.Component):
     def build(self, block: ies.Block) -> None:
         on, start, stop = self._commitment(block)
         corrective = math.inf if self.corrective_ramp is None else self.corrective_ramp
-        output = block.variable("output", 0, self.p_max, limits=("", ""), corrective=corrective)
+        output = block.variable(
+            "output", min(self.p_min, 0), self.p_max, limits=("", ""), corrective=corrective
+        )
         block.constrain("p_max", output - self.p_max * on <= 0)
         if self.p_min:
             block.constrain("p_min", output - self.p_min * on >= 0, resort=ies.Resort.FALL_SHORT)
@@ -65,6 +75,8 @@ class Generator(ies.Component):
         block.offer("reserve", self.p_max * on - output)
         block.cost(self.cost_fixed * on + self.cost * output + self.cost_quadratic * output**2)
         block.cost((self.startup_cost * start + self.shutdown_cost * stop) / block.hours)
+        if self.cost_curve is not None:
+            self._curve(block, output, on)
         self._ramp(block, output, on, start, stop)
         self._reactive(block, on)
         if self.fuel_node is not None:
@@ -77,6 +89,26 @@ class Generator(ies.Component):
             )
             block.inject(self.heat_node, ratio * output)
             block.report("heat", ratio * output)
+
+    def _segments(self) -> list[tuple[float, float]]:
+        """The slope and intercept of each piece of the cost curve."""
+        points = [tuple(map(float, point.split(":"))) for point in (self.cost_curve or "").split()]
+        if not all(math.isfinite(x + y) for x, y in points) or points != sorted(points):
+            raise ValueError
+        slopes = [(y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in itertools.pairwise(points)] or [
+            0.0
+        ]
+        return [(slope, y - slope * x) for slope, (x, y) in zip(slopes, points, strict=False)]
+
+    def _curve(self, block: ies.Block, output: Any, on: Any) -> None:
+        segments = self._segments()
+        size = max(abs(slope) * self.p_max + abs(intercept) for slope, intercept in segments)
+        spent = block.variable("curve", scale=size or 1.0, hidden=True)
+        for piece, (slope, intercept) in enumerate(segments, start=1):
+            block.constrain(
+                f"piece {piece} of cost_curve", spent >= slope * output + intercept * on
+            )
+        block.cost(spent)
 
     def _commitment(self, block: ies.Block) -> tuple[Any, Any, Any]:
         """Only `on` need be whole: these rows are the hull of the least up and down times."""
@@ -144,6 +176,9 @@ class Generator(ies.Component):
                 "0 is neither on nor off",
                 "Write 1 or -1 if it has just switched.",
             )
+        yield from self._curve_faults()
+        if self.p_min < 0 and self.fuel_node is not None:
+            yield ies.Fault("p_min", "is negative in a unit that burns fuel", "Raise it to 0.")
         burns = self.fuel_fixed or self.fuel or self.fuel_quadratic
         for node, figure, name in (
             ("fuel_node", burns, "fuel"),
@@ -155,3 +190,16 @@ class Generator(ies.Component):
                 yield ies.Fault(name, f"needs a value, as {node} has one", "Give it.")
         if self.heat_node is not None:
             yield from unconvertible(case, (self.node, self.heat_node), "heat_ratio")
+
+    def _curve_faults(self) -> Iterable[ies.Fault]:
+        try:
+            slopes = [slope for slope, _ in self._segments()]
+        except (ValueError, ArithmeticError):
+            yield ies.Fault(
+                "cost_curve", "is not a curve", "Write OUTPUT:COST points, with rising outputs."
+            )
+            return
+        if any(later < first - 1e-9 * abs(first) for first, later in itertools.pairwise(slopes)):
+            yield ies.Fault(
+                "cost_curve", "is not convex", "No piece may be flatter than the one before."
+            )

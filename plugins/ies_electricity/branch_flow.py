@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 import iescore as ies
-from ies_electricity.components import Bus, Electricity, Line
+from ies_electricity.components import Bus, Electricity, Line, in_per_unit
 
 
 def _root(squared: Any) -> Any:
@@ -106,6 +106,7 @@ BRANCH_FLOW, LIN_DISTFLOW = (
         name=name,
         builders={Bus: build_bus, Line: partial(build_line, lossy=lossy)},
         faults=_loops,
+        completed=in_per_unit,
     )
     for name, lossy in (("branch_flow", True), ("lin_distflow", False))
 )

@@ -31,6 +31,8 @@ class Line(ies.Branch):
     to_node: str = ies.column("The bus at its receiving end.", node=Bus)
     r: float = ies.column("Series resistance.", 0.0, unit="p.u.")
     x: float = ies.column("Series reactance.", 0.0, unit="p.u.")
+    r_ohm: float | None = ies.column("In place of `r`, at its to-bus's `base_kv`.", None, unit="Ω")
+    x_ohm: float | None = ies.column("In place of `x`, likewise.", None, unit="Ω")
     b: float = ies.column("Total charging susceptance.", 0.0, unit="p.u.")
     tap: float = ies.column("Turns ratio.", 1.0, above=0)
     shift_deg: float = ies.column("Phase shift.", 0.0, unit="degrees")
@@ -51,6 +53,30 @@ class Line(ies.Branch):
     )
     angle_max: float | None = ies.column(
         "Most such angle. For `jabr`.", None, unit="degrees", least=-90, most=90
+    )
+
+    def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
+        for name in (name for name in "rx" if getattr(self, f"{name}_ohm") is not None):
+            if getattr(self, name):
+                yield ies.Fault(f"{name}_ohm", f"is given as well as {name}", "Keep one of them.")
+            if not getattr(case[self.to_node], "base_kv", None):
+                yield ies.Fault(f"{name}_ohm", "needs a voltage", f"Give {self.to_node} a base_kv.")
+
+
+def in_per_unit(case: ies.Case) -> ies.Case:
+    """With the impedances that are given in ohms turned into p.u."""
+    turned = {}
+    for line in (line for line in case.of(Line) if (line.r_ohm, line.x_ohm) != (None, None)):
+        ohms = (case.get(line.to_node, Bus).base_kv or 0.0) ** 2 / case.section(Electricity).base
+        r, x = (
+            own if given is None else given / ohms
+            for own, given in ((line.r, line.r_ohm), (line.x, line.x_ohm))
+        )
+        turned[line.id] = attrs.evolve(line, r=r, x=x, r_ohm=None, x_ohm=None)
+    return (
+        attrs.evolve(case, components=[turned.get(c.id, c) for c in case.components])
+        if turned
+        else case
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import iescore as ies
-from ies_electricity.components import Bus, Electricity, Line
+from ies_electricity.components import Bus, Electricity, Line, in_per_unit
 
 
 def _bus(bus: Bus, block: ies.Block) -> None:
@@ -31,4 +31,6 @@ def _line(line: Line, block: ies.Block) -> None:
     block.report("p_to", -flow)
 
 
-DC = ies.NetworkModel(carrier="electricity", name="dc", builders={Bus: _bus, Line: _line})
+DC = ies.NetworkModel(
+    carrier="electricity", name="dc", builders={Bus: _bus, Line: _line}, completed=in_per_unit
+)

@@ -12,7 +12,7 @@ from typing import Any
 
 import iescore as ies
 from ies_electricity.branch_flow import build_bus, build_line
-from ies_electricity.components import Bus, Electricity, Line
+from ies_electricity.components import Bus, Electricity, Line, in_per_unit
 
 
 def _doubled(case: ies.Case) -> dict[str, list[str]]:
@@ -69,4 +69,6 @@ def _limit_angle(line: Line, block: ies.Block, cos: Any, sin: Any) -> None:
             block.constrain(name, sign * (math.cos(edge) * sin - math.sin(edge) * cos) <= 0)
 
 
-JABR = ies.NetworkModel(carrier="electricity", name="jabr", builders={Bus: _bus, Line: _line})
+JABR = ies.NetworkModel(
+    carrier="electricity", name="jabr", builders={Bus: _bus, Line: _line}, completed=in_per_unit
+)

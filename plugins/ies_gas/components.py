@@ -2,10 +2,15 @@
 
 import math
 from collections.abc import Iterable
+from typing import Literal
 
 import attrs
 
 import iescore as ies
+
+_AIR = 287.05  # its gas constant, J/(kg K)
+_STANDARD = 288.15 / 101_325  # the temperature over the pressure at which volumes are counted
+_CUBIC_METRES = {"m3/h": 1.0, "1000 m3/h": 1e3, "kcf/h": 28.31685, "kg/s": None}
 
 
 @attrs.frozen(kw_only=True)
@@ -35,8 +40,11 @@ class GasPipe(ies.Branch):
 
     from_node: str = ies.column("Where positive flow enters.", node=GasNode)
     to_node: str = ies.column("Where positive flow leaves.", node=GasNode)
-    weymouth: float = ies.column(
-        "C in f·abs(f) = C²(p_from² - p_to²).", unit="flow/pressure", above=0
+    weymouth: float | None = ies.column(
+        "C in f·abs(f) = C²(p_from² - p_to²); by default, from its dimensions.",
+        None,
+        unit="flow/pressure",
+        above=0,
     )
     flow_max: float | None = ies.column("Most flow.", None, unit="flow", infinite=True)
     flow_min: float | None = ies.column(
@@ -52,7 +60,23 @@ class GasPipe(ies.Branch):
         unit="amount/pressure",
         least=0,
     )
-    length_km: float | None = ies.column("Its length, for `segment_km`.", None, unit="km", above=0)
+    length_km: float | None = ies.column("Its length.", None, unit="km", above=0)
+    diameter_m: float | None = ies.column("Its inner diameter.", None, unit="m", least=0.005)
+    roughness_mm: float = ies.column("Of its wall.", 0.05, unit="mm", above=0, most=5)
+
+    def constant(self, gas: "Gas") -> float:
+        """Weymouth's C, in the case's units."""
+        if self.weymouth is not None:
+            return self.weymouth
+        assert self.length_km is not None
+        assert self.diameter_m is not None
+        drag = ies.pipe_drag(1000 * self.length_km, self.diameter_m, self.roughness_mm / 1000)
+        specific = _AIR / gas.specific_gravity
+        mass = ies.PASCALS[gas.pressure_unit] / math.sqrt(
+            drag * gas.compressibility * specific * gas.temperature
+        )
+        volume = _CUBIC_METRES[gas.flow_unit]
+        return mass if volume is None else mass * 3600 * specific * _STANDARD / volume
 
     @property
     def flow_range(self) -> tuple[float, float]:
@@ -63,6 +87,36 @@ class GasPipe(ies.Branch):
         least, most = self.flow_range
         if least > most or least == math.inf or most == -math.inf:
             yield ies.Fault("flow_max", "leaves no flow possible", "Check it and flow_min.")
+        gas = case.section(Gas)
+        if self.weymouth is None and None in (self.length_km, self.diameter_m):
+            yield ies.Fault("weymouth", "needs a value", "Give it, or length_km and diameter_m.")
+        elif self.weymouth is None and not (
+            gas.flow_unit in _CUBIC_METRES and gas.pressure_unit in ies.PASCALS
+        ):
+            mend = (
+                f"Under [gas], give flow_unit ({', '.join(_CUBIC_METRES)}) and "
+                f"pressure_unit ({', '.join(ies.PASCALS)})."
+            )
+            yield ies.Fault("diameter_m", "cannot be turned into the case's units", mend)
+
+
+@attrs.frozen(kw_only=True)
+class Valve(ies.Branch):
+    """A valve or short pipe: no pressure is lost in it. If `normally_open`, it is shut."""
+
+    table = "valves"
+    exposed = False
+
+    from_node: str = ies.column("Where positive flow enters.", node=GasNode)
+    to_node: str = ies.column("Where positive flow leaves.", node=GasNode)
+    flow_max: float | None = ies.column("Most flow.", None, unit="flow", least=0, infinite=True)
+    flow_min: float | None = ies.column(
+        "Least flow; by default -`flow_max`, and 0 makes it one-way.",
+        None,
+        unit="flow",
+        most=0,
+        infinite=True,
+    )
 
 
 @attrs.frozen(kw_only=True)
@@ -82,6 +136,9 @@ class Compressor(ies.Branch):
     fuel_fraction: float = ies.column(
         "The share of the suction flow that it burns.", 0.0, least=0, most=1
     )
+    reverse: Literal["never", "bypass", "compress"] = ies.column(
+        "Whether gas may flow backwards: at equal pressures, or within the same ratios.", "never"
+    )
     k1: float | None = ies.column(
         "With a power law: power = flow·(k1·ratio^alpha - k2).", None, above=0
     )
@@ -98,6 +155,12 @@ class Compressor(ies.Branch):
     )
 
     def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
+        if self.reverse != "never" and (self.k1 is not None or self.fuel_fraction):
+            yield ies.Fault("reverse", "is for a compressor that burns no gas", "Write never.")
+        if self.reverse != "never" and self.flow_max in (None, math.inf):
+            yield ies.Fault(
+                "flow_max", "needs a value, as gas may flow backwards", "Give a finite one."
+            )
         law = {"k1": self.k1, "k2": self.k2, "alpha": self.alpha}
         rest = (self.power_min, self.power_max, self.fuel_fixed, self.fuel, self.fuel_quadratic)
         if any(rest) or any(value is not None for value in law.values()):
@@ -107,10 +170,12 @@ class Compressor(ies.Branch):
 
 @attrs.frozen(kw_only=True)
 class Gas(ies.Carrier):
-    """Flows in a volume per hour. The units are labels: nothing is converted."""
+    """Flows in a volume per hour. The units are labels, unless a pipe is given by its
+    dimensions.
+    """
 
     name = "gas"
-    kinds = (GasNode, GasPipe, Compressor)
+    kinds = (GasNode, GasPipe, Compressor, Valve)
 
     model: str = ies.column("The physics of its network.", "steady")
     flow_unit: str = ies.column("A volume per hour, such as kcf/h.", "units/h")
@@ -118,6 +183,11 @@ class Gas(ies.Carrier):
     heating_value: float | None = ies.column(
         "The energy in one unit of volume; converters need it.", None, unit="MWh", above=0
     )
+    specific_gravity: float = ies.column(
+        "Against air; for pipes given by their dimensions.", 0.6, above=0
+    )
+    temperature: float = ies.column("Of the gas in such pipes.", 288.15, unit="K", above=0)
+    compressibility: float = ies.column("Its factor Z.", 0.9, above=0)
     segments: int = ies.column(
         "Into how many parts `linepack` cuts each pipe.", 1, least=1, most=1000
     )

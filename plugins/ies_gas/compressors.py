@@ -12,6 +12,9 @@ from ies_gas.components import Compressor
 def build_compressor(unit: Compressor, block: ies.Block, *, pressure: str, power: int) -> None:
     """The nodes' variable `pressure` is their pressure to this `power`."""
     most = math.inf if unit.flow_max is None else unit.flow_max
+    if unit.reverse != "never":
+        _two_way(unit, block, most, pressure, power)
+        return
     flow = block.variable("flow", 0, most, limits=("", "flow_max"))
     suction, discharge = block.at(unit.from_node, pressure), block.at(unit.to_node, pressure)
     block.constrain(
@@ -26,6 +29,32 @@ def build_compressor(unit: Compressor, block: ies.Block, *, pressure: str, power
     block.inject(unit.to_node, (1 - unit.fuel_fraction) * flow)
     block.report("fuel", unit.fuel_fraction * flow + burnt)
     block.report("ratio", suction, discharge, through=lambda low, high: (high / low) ** (1 / power))
+
+
+def _two_way(unit: Compressor, block: ies.Block, most: float, pressure: str, power: int) -> None:
+    """The direction is an integer choice, which switches the rows of the other off."""
+    flow = block.variable("flow", -most, most, limits=("flow_max", "flow_max"))
+    forward = block.variable("forward", 0, 1, limits=("", ""), integer=True, hidden=True)
+    block.constrain("flow forwards", flow <= most * forward)
+    block.constrain("flow backwards", flow >= most * (forward - 1))
+    ends = [
+        (block.at(node, pressure), block.at(node, "pressure_max") ** power) for node in unit.nodes
+    ]
+    ratios = unit.ratio_min**power, unit.ratio_max**power
+    for way, ((suction, low), (discharge, high)), (least, top), off in (
+        ("", ends, ratios, 1 - forward),
+        (" backwards", ends[::-1], ratios if unit.reverse == "compress" else (1, 1), forward),
+    ):
+        block.constrain(
+            f"ratio_max{way}", discharge <= top * suction + high * off, resort=ies.Resort.SHUT
+        )
+        block.constrain(
+            f"ratio_min{way}", discharge >= least * (suction - low * off), resort=ies.Resort.SHUT
+        )
+    block.inject(unit.from_node, -flow)
+    block.inject(unit.to_node, flow)
+    block.report("fuel", 0.0)
+    block.report("ratio", ends[0][0], ends[1][0], through=lambda a, b: (b / a) ** (1 / power))
 
 
 def _driven(

@@ -9,9 +9,10 @@ from typing import Any
 import attrs
 
 import iescore as ies
-from ies_gas.components import Compressor, Gas, GasNode, GasPipe
+from ies_gas.components import Compressor, Gas, GasNode, GasPipe, Valve
 from ies_gas.compressors import build_compressor
 from ies_gas.steady import pipe_flow
+from ies_gas.valves import build_valve
 
 _PRESSURE = "pressure"
 _FIGURES = ("pressure_min", "pressure_max", "pressure_initial")
@@ -47,7 +48,7 @@ def _pipe(pipe: GasPipe, block: ies.Block) -> None:
             PressureDrop(),
             mean,
             *pressures[i : i + 2],
-            parameters=[pipe.weymouth * count**0.5, *limits],
+            parameters=[pipe.constant(block.case.section(Gas)) * count**0.5, *limits],
         )
         packing = 0.0
         if pipe.linepack:
@@ -149,6 +150,7 @@ LINEPACK = ies.NetworkModel(
     builders={
         GasNode: _node,
         GasPipe: _pipe,
+        Valve: partial(build_valve, pressure=_PRESSURE),
         Compressor: partial(build_compressor, pressure=_PRESSURE, power=1),
     },
     completed=_with_first_pressures,

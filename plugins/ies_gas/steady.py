@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any
 
 import iescore as ies
-from ies_gas.components import Compressor, GasNode, GasPipe
+from ies_gas.components import Compressor, Gas, GasNode, GasPipe, Valve
 from ies_gas.compressors import build_compressor
+from ies_gas.valves import build_valve
 
 SQUARED = "squared pressure"
 
@@ -29,7 +30,7 @@ def pipe_flow(pipe: GasPipe, block: ies.Block, tag: str = "") -> Any:
     """A flow within a pipe's limits."""
     least, most = pipe.flow_range
     highest = max(block.at(node, "pressure_max") for node in pipe.nodes)
-    size = min(max(-least, most) or math.inf, pipe.weymouth * highest)
+    size = min(max(-least, most) or math.inf, pipe.constant(block.case.section(Gas)) * highest)
     limits = ("flow_max" if pipe.flow_min is None else "flow_min", "flow_max")
     flow = block.variable(
         f"flow{tag}", min(least, 0), max(most, 0), limits=limits, scale=size, hidden=bool(tag)
@@ -46,7 +47,11 @@ def _pipe(pipe: GasPipe, block: ies.Block) -> None:
     friction = block.variable("friction", hidden=True)
     block.law("Weymouth's law", ies.SignedSquare(), flow, friction)
     across = block.at(pipe.from_node, SQUARED) - block.at(pipe.to_node, SQUARED)
-    block.constrain("pressure drop", friction == pipe.weymouth**2 * across, resort=ies.Resort.SHUT)
+    block.constrain(
+        "pressure drop",
+        friction == pipe.constant(block.case.section(Gas)) ** 2 * across,
+        resort=ies.Resort.SHUT,
+    )
     block.inject(pipe.from_node, -flow)
     block.inject(pipe.to_node, flow)
 
@@ -57,6 +62,7 @@ STEADY = ies.NetworkModel(
     builders={
         GasNode: _node,
         GasPipe: _pipe,
+        Valve: partial(build_valve, pressure=SQUARED),
         Compressor: partial(build_compressor, pressure=SQUARED, power=2),
     },
 )

@@ -55,7 +55,10 @@ class HeatPipe(ies.Branch):
     from_node: str = ies.column("Where positive supply flow enters.", node=HeatNode)
     to_node: str = ies.column("Where positive supply flow leaves.", node=HeatNode)
     resistance: float | None = _for(
-        "variable_flow", "k in Δp = k·m·abs(m).", "pressure/(kg/s)²", least=0
+        "variable_flow",
+        "k in Δp = k·m·abs(m); by default, from its dimensions.",
+        "pressure/(kg/s)²",
+        least=0,
     )
     flow_max: float | None = _for(
         "variable_flow", "Most mass flow, either way.", "kg/s", least=0, infinite=True
@@ -63,7 +66,9 @@ class HeatPipe(ies.Branch):
     mass_flow: float | None = _for(
         "variable_temperature", "Fixed supply flow; negative if backwards.", "kg/s"
     )
-    length_m: float | None = _for("variable_temperature", "Its length.", "m", least=0)
+    length_m: float | None = ies.column("Its length.", None, unit="m", least=0)
+    diameter_m: float | None = _for("variable_flow", "Its inner diameter.", "m", least=0.005)
+    roughness_mm: float = ies.column("Of its wall.", 0.1, unit="mm", above=0, most=5)
     loss_w_per_m_k: float | None = _for(
         "variable_temperature", "Its heat loss.", "W/(m K)", least=0
     )

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import iescore as ies
 from ies_heat.components import Heat, HeatNode, HeatPipe
 
 _HEAT_PER_MASS = "MW for each kg/s"
+_DENSITY = 980.0  # kg/m³, of water at about 65 °C
 _SIDES = ("supply_pressure", "return_pressure")
 
 
@@ -21,14 +23,34 @@ def _node(node: HeatNode, block: ies.Block) -> None:
     block.publish(_HEAT_PER_MASS, block.case.section(Heat).specific_heat * cooling / 1000)
 
 
+def _resistance(pipe: HeatPipe, heat: Heat) -> float:
+    """As given, or Darcy and Weisbach's."""
+    if pipe.resistance is not None:
+        return pipe.resistance
+    assert pipe.length_m is not None
+    assert pipe.diameter_m is not None
+    drag = ies.pipe_drag(pipe.length_m, pipe.diameter_m, pipe.roughness_mm / 1000)
+    return drag / (2 * _DENSITY) / ies.PASCALS[heat.pressure_unit]
+
+
+def _faults(case: ies.Case) -> Iterable[ies.Fault]:
+    for pipe in (pipe for pipe in case.of(HeatPipe) if pipe.resistance is None):
+        if None in (pipe.length_m, pipe.diameter_m):
+            mend = "The heat model variable_flow needs it, or length_m and diameter_m."
+            yield ies.Fault("resistance", "needs a value", mend, id=pipe.id)
+        elif case.section(Heat).pressure_unit not in ies.PASCALS:
+            mend = f"For pipes given by their dimensions, choose from: {', '.join(ies.PASCALS)}."
+            yield ies.Fault("pressure_unit", "is not a known unit", mend)
+
+
 def _pipe(pipe: HeatPipe, block: ies.Block) -> None:
     most = math.inf if pipe.flow_max is None else pipe.flow_max
     mass = block.variable("mass_flow", -most, most, limits=("flow_max", "flow_max"))
     drop = 0.0
-    if pipe.resistance:
+    if resistance := _resistance(pipe, block.case.section(Heat)):
         friction = block.variable("friction", hidden=True)
         block.law("the friction law", ies.SignedSquare(), mass, friction)
-        drop = pipe.resistance * friction
+        drop = resistance * friction
     for side, sign in zip(_SIDES, (1, -1), strict=True):
         across = block.at(pipe.from_node, side) - block.at(pipe.to_node, side)
         block.constrain(f"{side} drop", sign * across == drop, resort=ies.Resort.SHUT)
@@ -48,6 +70,6 @@ VARIABLE_FLOW = ies.NetworkModel(
             "return_temp",
             *(f"{s}_{end}" for s in _SIDES for end in ("min", "max")),
         ),
-        HeatPipe: ("resistance",),
     },
+    faults=_faults,
 )

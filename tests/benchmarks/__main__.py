@@ -16,6 +16,7 @@ from tests.benchmarks.secure118 import secure118
 
 RUNS = 3
 LONG = 10  # seconds, beyond which one run will do
+PATIENCE = 150  # seconds, for a peer
 SCREEN = "screen rts24 --schedule tests/data/rts24_schedule.csv"
 LARGE = "build/secure118"
 PEERS = Path(".venv-peers")
@@ -80,11 +81,11 @@ def pypsa_screen(*flags):
     )
     started = time.perf_counter()
     script = Path(__file__).with_name("pypsa_screen.py")
-    subprocess.run(
-        [python, script, "plugins/ies_examples/cases/rts24", SCREEN.split()[-1], *flags],
-        check=True,
-        capture_output=True,
-    )
+    command = [python, script, "plugins/ies_examples/cases/rts24", SCREEN.split()[-1], *flags]
+    try:
+        subprocess.run(command, check=True, capture_output=True, timeout=PATIENCE)
+    except subprocess.TimeoutExpired:
+        return None
     return time.perf_counter() - started
 
 
@@ -100,7 +101,9 @@ def main(pattern=""):
         print(f"| `ies {command}` | {median:.2f} | {max(memory):.0f} |", flush=True)
         for costs, flags in (("quadratic", ()), ("linearised", ["linear"])) * (command == SCREEN):
             peer = pypsa_screen(*flags)
-            print(f"| PyPSA, {costs} costs: {peer / median:.0f} times as long | {peer:.1f} | |")
+            time_taken = f"over {PATIENCE}" if peer is None else f"{peer:.1f}"
+            ratio = "unfinished" if peer is None else f"{peer / median:.0f} times as long"
+            print(f"| PyPSA, {costs} costs: {ratio} | {time_taken} | |", flush=True)
 
 
 main(*sys.argv[1:])

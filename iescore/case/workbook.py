@@ -1,0 +1,115 @@
+"""The workbook format: a sheet for each table, one for the settings, and one for the events."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from iescore.case.case import Case, Outage
+from iescore.case.csv_table import column_name, sheet_of
+from iescore.case.draft import FORMAT, PROFILES, Draft, Row, Sheet, draft_of
+from iescore.case.text import MOST_UNPACKED, read_bytes
+from iescore.errors import InputError, Mistake, Place, listed_briefly
+from iescore.registry import Registry
+from iescore.sheets import Line, read_sheets, write_sheets
+
+SETTINGS, EVENTS = "case", "events"
+_KEYS = {SETTINGS: "key", EVENTS: "event", PROFILES: "period"}
+_TEXT = ("name", "description")
+
+
+def read_workbook(path: Path, registry: Registry) -> Draft:
+    sheets = {
+        title: lines
+        for title, lines in read_sheets(path.name, read_bytes(path), MOST_UNPACKED).items()
+        if lines
+    }
+    if not {*_KEYS, *registry.tables} & set(map(column_name, sheets)):
+        problem = (
+            f"is not laid out as a case: its sheets are {listed_briefly(list(sheets)) or 'empty'}"
+        )
+        mend = (
+            "Expected is a sheet for each table (buses, lines, loads, ...) with a header that has "
+            "`id`, and a sheet `case` of settings; `ies convert "
+            "district33 example.xlsx` writes one."
+        )
+        raise InputError.at(path.name, problem, mend)
+    draft = Draft(Row(Place(f"{path.name} [{SETTINGS}]"), {"name": path.stem}))
+    for title, lines in sheets.items():
+        try:
+            _take(draft, f"{path.name} [{title}]", column_name(title), lines)
+        except InputError as error:
+            draft.mistakes += error.mistakes
+            draft.unreadable.add(column_name(title))
+    if (
+        str(version := draft.heading.cells.get("format")).isdecimal()
+        and float(str(version)) > FORMAT
+    ):
+        problem = f"the case is in format {version}, and this iescore reads up to {FORMAT}"
+        raise InputError.at(path.name, problem, "Upgrade iescore.")
+    return draft
+
+
+def _take(draft: Draft, file: str, table: str, lines: list[Line]) -> None:
+    sheet = sheet_of(file, lines, _KEYS.get(table, "id"), draft.mistakes)
+    if table in draft.sheets:
+        raise InputError.at(file, f"is a second table of {table}", "Merge the two.")
+    if table == SETTINGS:
+        _settings(draft, sheet)
+    elif table == EVENTS:
+        for row in sheet.rows:
+            outages = draft.events.setdefault(row.cells.pop("event", "").strip(), {"outages": []})[
+                "outages"
+            ]
+            outages += [row.cells] * any(cell.strip() for cell in row.cells.values())
+    else:
+        draft.sheets[table] = sheet
+
+
+def _settings(draft: Draft, sheet: Sheet) -> None:
+    for row in sheet.rows:
+        section, _, key = row.cells.get("key", "").strip().rpartition(".")
+        own = draft.sections.setdefault(section, Row(sheet.place, {})) if section else draft.heading
+        value: Any = row.cells.get("value", "")
+        if key in own.origins:
+            draft.mistakes.append(Mistake(row.place, f"gives {key} a second time", "Keep one."))
+        if value.startswith(("[", "{")) and key not in _TEXT:
+            try:
+                value = json.loads(value)
+            except (ValueError, RecursionError):
+                draft.mistakes.append(
+                    Mistake(row.place, "is not a list or a map", 'Write ["a", "b"] or {"a": 1}.')
+                )
+                continue
+        own.cells[key], own.origins[key] = value, row.place.at("value")
+
+
+def write_workbook(case: Case, path: Path) -> None:
+    draft, fields = draft_of(case), list(attrs.fields_dict(Outage))
+    sheets: dict[str, list[Any]] = {SETTINGS: [("key", "value"), *_setting_rows(draft)]}
+    for table, sheet in draft.sheets.items():
+        sheets[table] = [
+            sheet.header,
+            *([row.cells.get(n) for n in sheet.header] for row in sheet.rows),
+        ]
+    if draft.events:
+        sheets[EVENTS] = [["event", *fields]]
+        for name, event in draft.events.items():
+            sheets[EVENTS] += [
+                [name, *map(outage.get, fields)] for outage in event["outages"] or [{}]
+            ]
+    write_sheets(path, sheets)
+
+
+def _setting_rows(draft: Draft) -> Iterator[tuple[str, Any]]:
+    for prefix, row in (
+        ("", draft.heading),
+        *((f"{name}.", row) for name, row in draft.sections.items()),
+    ):
+        for key, value in row.cells.items():
+            nested = isinstance(value, list | tuple | dict)
+            yield prefix + key, json.dumps(value, ensure_ascii=False) if nested else value

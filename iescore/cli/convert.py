@@ -1,0 +1,37 @@
+"""`ies convert`."""
+
+from typing import Annotated
+
+import typer
+
+from iescore.cli import terminal
+from iescore.cli.study import SetOption, WithoutOption, registry_without
+from iescore.errors import InputError
+
+
+def convert(
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE... OUT", help="What to read; then a folder, or an .xlsx workbook."
+        ),
+    ],
+    set: SetOption = None,
+    without: WithoutOption = None,
+) -> None:
+    """Bring in my data: other tools' files, cases and single tables, merged into one case."""
+    from pathlib import Path
+
+    from iescore.case.loading import load
+
+    *sources, out = files
+    if not sources:
+        raise InputError.at("ies convert", "needs a file to read, and where to write")
+    if any(Path(out).resolve() == Path(source).resolve() for source in sources):
+        raise InputError.at(out, "is also being read", "Name a new folder or workbook last.")
+    case = load(sources, set=set or (), registry=registry_without(without))
+    case.save(out)
+    tables = ", ".join(f"{len(rows)} {name}" for name, rows in case.tables.items())
+    terminal.show(terminal.text(f"Wrote {out}: {tables}."))
+    for caveat in case.caveats:
+        terminal.warn(caveat, "yellow")
