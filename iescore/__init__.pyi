@@ -41,7 +41,6 @@ from .results.combining import combined
 from .results.notes import conflict_text, with_notes
 from .results.plan import result_of, settle, stacked
 from .results.result import Result, check_destination, load_result
-from .results.words import listed, periods_text
 from .roles import Coordinator, Planner, UncertaintySet, Vertices
 from .solving.conditions import Conditions
 from .solving.conflict import Limit
@@ -60,6 +59,7 @@ from .solving.repair import Repair, with_tangents, worth
 from .solving.scaling import Scaled
 from .solving.simplex import Simplex, with_epigraphs
 from .solving.solve import Point, Solution, Solvers, for_search, relative_gap, solve
+from .words import listed, periods_text
 from .workers import spread
 
 __all__ = [

@@ -76,10 +76,3 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if not names:
         return "There are none to choose from."
     return f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}."
-
-
-def listed_briefly(names: Iterable[str], most: int = 5) -> str:
-    distinct = list(dict.fromkeys(names))
-    return ", ".join(distinct[:most]) + (
-        f" and {len(distinct) - most} more" * (len(distinct) > most)
-    )

@@ -52,6 +52,7 @@ def write_folder(folder: Path, files: Mapping[str, str], stale: Iterable[str] = 
     try:
         staging.mkdir(parents=True)
         for name, text in files.items():
+            (staging / name).parent.mkdir(exist_ok=True)
             (staging / name).write_text(text, encoding="utf-8", newline="")
         if fresh:
             staging.rename(folder)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import tomllib
 from pathlib import Path
 
@@ -11,7 +12,11 @@ import pytest
 import iescore as ies
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("specs/*.md"))]
+PAGES = [
+    *sorted(ROOT.glob("*.md")),
+    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("specs/*.md")),
+]
 
 
 @pytest.mark.parametrize(("file", "flags"), [("tables.md", []), ("case.schema.json", ["--schema"])])
@@ -49,3 +54,27 @@ def test_python_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def _commands(page):
+    """Those for other tools' files and for remote operators have tests of their own."""
+    script = "".join(re.findall(r"```sh\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
+    lines = [shlex.split(line, comments=True) for line in script.replace("\\\n", "").splitlines()]
+    return [
+        words[1:]
+        for words in lines
+        if words[:1] == ["ies"]
+        and page.name != "importing.md"
+        and not {"serve", "--remote"} & set(words)
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if _commands(page)], ids=lambda page: page.name
+)
+def test_commands_in_the_docs_run(page, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for words in _commands(page):
+        run = cli(*words)
+        assert run.code in ((0, 4) if "--time-limit" in words else (0,)), (words, run.err)

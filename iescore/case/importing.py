@@ -9,8 +9,9 @@ from typing import Any, ClassVar
 
 from iescore.case.draft import Draft, Row, Sheet
 from iescore.case.text import read_text
-from iescore.errors import InputError, Mistake, Place, listed_briefly
+from iescore.errors import InputError, Mistake, Place
 from iescore.registry import Registry
+from iescore.words import listed
 
 
 class Import:
@@ -43,7 +44,7 @@ class Import:
         for sheet in self._draft.sheets.values():
             sheet.header = list(dict.fromkeys(name for row in sheet.rows for name in row.cells))
         self._draft.heading.cells["caveats"] = [
-            f"{self.path.name}: {how}{f' ({listed_briefly(ids)})' if ids else ''}."
+            f"{self.path.name}: {how}{f' ({listed(ids)})' if ids else ''}."
             for how, ids in self._simplified.items()
         ]
         return self._draft

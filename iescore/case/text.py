@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _SIGNS = "°²³µ·±×€£§©®«»¿¡…\u00a0\u2013\u2014\u2018\u2019\u201c\u201d\u201e"  # noqa: RUF001
+_LAST_COMMON = 0xD7
 _ACCENTED = re.compile(r"([A-Za-z]?)([^\x00-\x7f]+)(?=([A-Za-z]?))")
 
 
@@ -71,7 +72,10 @@ def _code_page(data: bytes) -> str | None:
         for before, run, after in runs
     )
     try:
-        chinese = all("\u3000" <= c <= "\uffef" for c in data.decode("gb2312") if not c.isascii())
+        signs = [c for c in data.decode("gb2312") if not c.isascii()]
+        # Cyrillic and Greek can pass for Chinese, but mostly for its rarer characters.
+        rare = sum(c.encode("gb2312")[0] > _LAST_COMMON or c < "\u3000" for c in signs)
+        chinese = 4 * rare <= len(signs)
     except UnicodeDecodeError:
         chinese = False
     if western and (not chinese or all((before + after).islower() for before, _, after in runs)):

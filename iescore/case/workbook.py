@@ -13,9 +13,10 @@ from iescore.case.case import Case, Outage
 from iescore.case.csv_table import column_name, sheet_of
 from iescore.case.draft import FORMAT, PROFILES, Draft, Row, Sheet, draft_of
 from iescore.case.text import MOST_UNPACKED, read_bytes
-from iescore.errors import InputError, Mistake, Place, listed_briefly
+from iescore.errors import InputError, Mistake, Place
 from iescore.registry import Registry
 from iescore.sheets import Line, read_sheets, write_sheets
+from iescore.words import listed
 
 SETTINGS, EVENTS = "case", "events"
 _KEYS = {SETTINGS: "key", EVENTS: "event", PROFILES: "period"}
@@ -29,9 +30,7 @@ def read_workbook(path: Path, registry: Registry) -> Draft:
         if lines
     }
     if not {*_KEYS, *registry.tables} & set(map(column_name, sheets)):
-        problem = (
-            f"is not laid out as a case: its sheets are {listed_briefly(list(sheets)) or 'empty'}"
-        )
+        problem = f"is not laid out as a case: its sheets are {listed(list(sheets)) or 'empty'}"
         mend = (
             "Expected is a sheet for each table (buses, lines, loads, ...) with a header that has "
             "`id`, and a sheet `case` of settings; `ies convert "

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import attrs
 import typer
 
 from iescore.cli import summary, terminal
@@ -54,7 +53,8 @@ def _option(help: str, metavar: str | None = None, *names: str) -> Any:
 def _shared(
     set: SetOption = None,
     out: Annotated[
-        Path | None, _option("Write summary.json and the tables here; or name an .xlsx.", "DIR")
+        Path | None,
+        _option("Write summary.json, the tables and report.html here; or name an .xlsx.", "DIR"),
     ] = None,
     json: JsonOption = False,
     time_limit: Annotated[float | None, _option("Stop with the best answer so far.", "S")] = None,
@@ -109,7 +109,7 @@ def study_command(
             with terminal.progress() as progress, interruptible():
                 loaded = load(case, set=set or (), registry=registry)
                 result = study(loaded, **flags, progress=progress)
-            result = attrs.evolve(result, notes=(*result.notes, *loaded.caveats))
+            result = result if result.layout else result.about(loaded)
             _print(result, json, [*summary.summary(result, objective, lines), *sections(result)])
             if out is not None:
                 result.save(out)

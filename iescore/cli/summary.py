@@ -9,7 +9,7 @@ from rich.table import Table
 
 from iescore.cli.terminal import table, text
 from iescore.results.result import Result
-from iescore.results.words import periods_text
+from iescore.words import periods_text
 
 #: A study's own lines of the summary, each with a label.
 Lines = Callable[[Result], Iterable[tuple[str, str]]]

@@ -9,8 +9,8 @@ import attrs
 
 from iescore.case.case import Case
 from iescore.results.result import Result
-from iescore.results.words import listed, periods_text
 from iescore.solving.conflict import Limit
+from iescore.words import listed, periods_text
 
 Entries = Sequence[Mapping[str, Any]]
 

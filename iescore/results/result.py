@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import html
 import json
 import math
 import os
@@ -14,8 +15,11 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from iescore.case.case import Case
 from iescore.errors import InputError
 from iescore.files import csv_text, unguard, write_folder
+from iescore.registry import Registry
+from iescore.results.layout import layout_of
 from iescore.results.workbook import read_result, write_result
 from iescore.sheets import is_workbook
 
@@ -24,6 +28,7 @@ if TYPE_CHECKING:
 
 RESULT_FORMAT = 1
 SUMMARY_FILE = "summary.json"
+_LAYOUT, _PAGE, _REPORT = "layout.json", "report.html", "html"
 
 #: A tidy table: its columns by name, all of one length.
 Table = Mapping[str, Sequence[Any]]
@@ -71,6 +76,9 @@ class Result:
     notes: tuple[str, ...] = attrs.field(default=(), converter=_lines)
     details: Figures = attrs.field(default=None, converter=Figures)
     columns: Mapping[str, Table] = attrs.Factory(dict)
+    #: For the report: each component's nodes, place and limits; and the plugins to draw with.
+    layout: tuple[dict[str, Any], ...] = ()
+    registry: Registry | None = None
 
     def __getattr__(self, key: str) -> Any:
         return getattr(vars(self).get("details", Figures()), key)
@@ -90,7 +98,9 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
         common = attrs.asdict(
-            self, recurse=False, filter=lambda f, _: f.name not in ("details", "columns")
+            self,
+            recurse=False,
+            filter=lambda f, _: f.name not in ("details", "columns", "layout", "registry"),
         )
         tables = {name: _types(table) for name, table in self.columns.items()}
         return dict(_plain({"format": RESULT_FORMAT, **common, **self.details, "tables": tables}))
@@ -100,6 +110,28 @@ class Result:
 
     def with_details(self, **details: Any) -> Result:
         return attrs.evolve(self, details=self.details | details)
+
+    def about(self, case: Case) -> Result:
+        """With what its report needs to know of the case. Every study ends with this."""
+        notes = dict.fromkeys((*self.notes, *case.caveats))
+        return attrs.evolve(self, layout=layout_of(case), registry=case.registry, notes=notes)
+
+    @cached_property
+    def plot(self) -> Any:
+        """The report's figures: `plot.names`, then `plot(name)` or, say, `plot.map()`."""
+        registry = self.registry or Registry()
+        return registry.driver("reports", _REPORT)(self, registry)
+
+    @property
+    def _has_report(self) -> bool:
+        return _REPORT in (self.registry or Registry()).drivers("reports")
+
+    def _repr_html_(self) -> str | None:
+        if not self._has_report:
+            return None
+        page = html.escape(self.plot.html())
+        style = "width:100%;height:720px;border:0"
+        return f'<iframe sandbox="allow-scripts" srcdoc="{page}" style="{style}"></iframe>'
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `summary.json` and the tables, in place of any result that the folder holds.
@@ -119,6 +151,10 @@ class Result:
         if foreign := [name for name in files if name not in old and (folder / name).exists()]:
             problem = f"holds a {foreign[0]} that is not part of a result"
             raise InputError.at(folder, problem, "Choose another folder.")
+        if self._has_report:
+            files[_PAGE] = self.plot.html()
+        files[_LAYOUT] = json.dumps(self.layout)
+        old += [_PAGE] * bool(old)
         write_folder(folder, files | {SUMMARY_FILE: self.to_json() + "\n"}, stale=old)
 
 
@@ -153,6 +189,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
             for name, types in summary.pop("tables").items()
         }
         common = {name: summary.pop(name) for name in attrs.fields_dict(Result) if name in summary}
+        if (folder / _LAYOUT).is_file():
+            common["layout"] = tuple(json.loads((folder / _LAYOUT).read_text(encoding="utf-8")))
         return Result(**common, details=summary, columns=columns)
     except InputError:
         raise

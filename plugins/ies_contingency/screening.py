@@ -45,13 +45,14 @@ def screen(
     try:
         program = response.to(planned_values(response.day, schedule))
     except NoPlanError as error:
-        return attrs.evolve(error.result, study="screen", seconds=effort.elapsed)
+        return attrs.evolve(error.result, study="screen", seconds=effort.elapsed).about(case)
     tally = _Tally(response, program)
     sets = itertools.islice(budget.sets(), 1, None)
     for outcome in sweep(program, response.candidates, sets, count, case.registry, effort):
         tally.add(outcome)
         effort.progress(f"Screening: {len(tally.entries)} of {count}", len(tally.entries), count)
-    return attrs.evolve(tally.result(count, effort).with_details(hubs=hubs), seconds=effort.elapsed)
+    result = tally.result(count, effort).with_details(hubs=hubs)
+    return attrs.evolve(result, seconds=effort.elapsed).about(case)
 
 
 class _Tally:

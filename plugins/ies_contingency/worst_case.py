@@ -42,10 +42,11 @@ def worst(
 ) -> ies.Result:
     """The set of at most `k` outages whose response costs most. `bound` lies above `objective`."""
     effort = ies.Options(**options)
+    case = ies.load(case, set=set)
     try:
-        response, contest = contest_for(ies.load(case, set=set), k, schedule, hubs, effort)
+        response, contest = contest_for(case, k, schedule, hubs, effort)
     except NoPlanError as error:
-        return attrs.evolve(error.result, study="worst", seconds=effort.elapsed)
+        return attrs.evolve(error.result, study="worst", seconds=effort.elapsed).about(case)
     chooser, verdict = None, None
     try:
         chooser = contest.selector(selector)
@@ -61,7 +62,7 @@ def worst(
     result = judged(
         result, bound, verdict.finished, effort, CAVEATS[verdict.proof] * verdict.finished
     )
-    return attrs.evolve(result, study="worst", seconds=effort.elapsed)
+    return attrs.evolve(result, study="worst", seconds=effort.elapsed).about(case)
 
 
 def contest_for(

@@ -58,7 +58,7 @@ def schedule(
         planner.close(finished=result is not None and result.objective is not None)
     outages = {} if k is None else {"outages": result.details.get("outages", [])}
     result = result.with_details(hubs=hubs, coordinator=coordinator, **outages)
-    return attrs.evolve(result, study="schedule", seconds=effort.elapsed)
+    return attrs.evolve(result, study="schedule", seconds=effort.elapsed).about(case)
 
 
 def schedule_centrally(

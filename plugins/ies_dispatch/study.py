@@ -57,7 +57,7 @@ def dispatch(
         if (span := o.periods(case.periods))
     ]
     result = result.with_details(event=event, failures=failures, coordinator=coordinator)
-    return attrs.evolve(result, study="dispatch", seconds=effort.elapsed)
+    return attrs.evolve(result, study="dispatch", seconds=effort.elapsed).about(case)
 
 
 def coordinator_of(case: ies.Case, name: str) -> ies.Coordinator:

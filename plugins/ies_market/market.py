@@ -60,7 +60,7 @@ class Market:
         self.is_trade = np.array([b.is_trade for b in self.borders], dtype=bool).reshape(-1, 1)
         self.sellers = [platform.operator_of(border.node) for border in self.borders]
         self.carriers = [platform.get(border.node, BorderNode).carrier for border in self.borders]
-        self.registry = platform.registry
+        self.registry, self.step_hours = platform.registry, platform.step_hours
         #: Whether each border is out of use.
         self.closed = np.zeros(self.shape, dtype=bool)
         #: How far the participants go in repairing their physics, unless `ask` says otherwise.

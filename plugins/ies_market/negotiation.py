@@ -66,13 +66,16 @@ class Negotiation:
             if residual <= least or market.physics != "relaxed":
                 best, least = round, residual
             physical = (
-                market.physics != "relaxed" and max(market.residuals.values()) <= _NEARLY_EXACT
+                market.physics != "relaxed"
+                and max(market.residuals.values(), default=0.0) <= _NEARLY_EXACT
             )
             if converged := residual <= settings.tolerance and (physical or self.options.relaxed):
                 break
             if self.options.remaining <= 0:
                 break
             if residual <= max(_REPAIR_FROM, settings.tolerance) and not self.options.relaxed:
+                if market.physics == "relaxed":  # a coordinator that only takes quotes gets no more
+                    market.residuals.clear()
                 market.physics = "repairing"
         agreement = self.agreement(best.prices)
         volumes = agreement.near(best.volumes, firmness=1e-2)

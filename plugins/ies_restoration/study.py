@@ -70,7 +70,12 @@ def restore(
         if samples:
             program = under(switching.blackout.program, switching, bounds.best)
             result = result.with_details(**robust.sampled(program, samples, seed, solvers))
-    return attrs.evolve(result.with_details(event=event), study="restore", seconds=effort.elapsed)
+    damage = [
+        {"component": o.component, "first": 1, "last": o.periods(case.periods)[-1]}
+        for o in failures
+    ]
+    result = result.with_details(event=event, failures=damage)
+    return attrs.evolve(result, study="restore", seconds=effort.elapsed).about(case)
 
 
 def _check(switchings: int | None, samples: int | None, seed: int) -> None:

@@ -45,7 +45,7 @@ def harden(
         try:
             response, contest = contingency.contest_for(case, k, schedule, hubs, effort)
         except contingency.NoPlanError as error:
-            return attrs.evolve(error.result, study="harden", seconds=effort.elapsed)
+            return attrs.evolve(error.result, study="harden", seconds=effort.elapsed).about(case)
         money = contingency.Budget.parse(budget, contest.candidates, case, "--budget", whole=False)
         study = _Study(response, contest, _METHODS[method], selector)
         results = []
@@ -58,7 +58,9 @@ def harden(
         if sweep
         else results[-1]
     )
-    return attrs.evolve(result.with_details(method=method), study="harden", seconds=effort.elapsed)
+    return attrs.evolve(
+        result.with_details(method=method), study="harden", seconds=effort.elapsed
+    ).about(case)
 
 
 def _steps(money: contingency.Budget, prices: ies.Floats) -> Iterator[tuple[float, ...]]:

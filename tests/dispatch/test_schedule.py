@@ -196,7 +196,7 @@ def test_a_commitment_that_only_the_relaxation_can_feed_is_given_up():
         *(Source(id=f"well_{node}", node=node, max=most) for node, most in (("a", 99), ("b", 0.1))),
         Source(id="grid", node="n", max=99, cost=100),
         Load(id="town", node="n", demand=1),
-        Generator(id="unit", node="n", p_min=1, p_max=1, fuel_node="b", fuel=20.11),
+        Generator(id="unit", node="n", p_min=1, p_max=1, fuel_node="b", fuel=20.105),
     )
     assert series(schedule(case, relaxed=True), "unit", "on") == [1]
     result = schedule(case)

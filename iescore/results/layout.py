@@ -1,0 +1,34 @@
+"""What a report needs to know of the case: how the components join, and their limits."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import attrs
+
+from iescore.case.case import Case
+from iescore.case.components import Branch, Node
+
+
+def layout_of(case: Case) -> tuple[dict[str, Any], ...]:
+    return tuple(
+        {
+            "id": c.id,
+            "table": c.table,
+            "carrier": c.carrier if isinstance(c, Node) else None,
+            "branch": isinstance(c, Branch),
+            "nodes": list(c.nodes),
+            "lon": c.lon,
+            "lat": c.lat,
+            "limits": {
+                name: value
+                for name, value in attrs.asdict(c, recurse=False).items()
+                if name.endswith(("_min", "_max", "rating"))
+                and isinstance(value, float)
+                and math.isfinite(value)
+            },
+        }
+        for c in case.components
+        if c.in_service or isinstance(c, Node)
+    )

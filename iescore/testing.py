@@ -1,0 +1,162 @@
+"""Checks that a plugin can run on itself. Each raises `AssertionError`, saying what is wrong."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from iescore.case.case import Case, Outage
+from iescore.case.loading import load
+from iescore.model.assembly import assemble
+from iescore.model.law import Floats, Law
+from iescore.model.program import Bools, Columns, Labelled, Program, Uses
+from iescore.model.service import Service, struck_by
+from iescore.model.situation import Situation
+from iescore.solving.operation import operate
+from iescore.solving.options import Options
+from iescore.solving.ranges import implied_ranges
+from iescore.solving.relaxation import relaxed_within
+from iescore.solving.solve import Solvers
+
+__all__ = [
+    "check_case",
+    "check_coordinator",
+    "check_laws",
+    "check_out_of_service",
+    "check_round_trip",
+]
+
+_POINTS = 40
+_SPAN = 2.0  # typical sizes, for a variable with no bound
+
+
+def check_case(case: Case) -> None:
+    """All the checks that need only a case which uses the plugin."""
+    check_round_trip(case)
+    check_out_of_service(case)
+    check_laws(case)
+
+
+def check_round_trip(case: Case) -> None:
+    """Saved as a folder and as a workbook, it comes back the same."""
+    with tempfile.TemporaryDirectory() as scratch:
+        for path in (Path(scratch, "folder"), Path(scratch, "book.xlsx")):
+            case.save(path)
+            if load(path, registry=case.registry) != case.check():
+                raise AssertionError(f"the case changes when saved as {path.name}")
+
+
+def check_out_of_service(case: Case) -> None:
+    """No component can put anything into a node, or take anything out, while it is out."""
+    program = assemble(case.check()).program
+    least, most = program.gated(~program.flags()).port_ranges()
+    for port in np.flatnonzero((least != 0) | (most != 0)).tolist():
+        id, _ = program.describe(program.ports, port)
+        raise AssertionError(
+            f"{id} can still have a flow while it is out: is a port's variable ungated?"
+        )
+
+
+def check_laws(case: Case, seed: int = 0) -> None:
+    """At random points of each law that the case uses, the relaxation holds and the tangent
+    fits.
+    """
+    program = assemble(case.check()).program
+    program = program.gated(Service.after(program, program.flags()).out)
+    rng, solvers = np.random.default_rng(seed), Solvers(case.registry, Options())
+    ranges = implied_ranges(program)
+    for uses in (uses for uses in program.laws if len(uses)):
+        picked = uses[rng.integers(len(uses), size=_POINTS)]
+        scale = program.columns.scale[picked.columns]
+        lower, upper = (end[picked.columns] for end in ranges)
+        # The relaxation may count on whole numbers being so; with all at their most, it must hold.
+        lower = np.where(program.columns.integer[picked.columns], upper, lower)
+        low = np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - _SPAN * scale)
+        start = rng.uniform(
+            low, np.where(np.isfinite(upper), upper, np.maximum(low, 0) + _SPAN * scale)
+        )
+        if not uses.law.convex:  # which is never linearised
+            _check_gradient(picked, start, scale)
+        x, on = _onto(picked, start, scale, lower, upper)
+        if not (on.any() or uses.law.convex):
+            raise AssertionError(
+                f"no point of {uses.name[0]} was found within its variables' ranges"
+            )
+        if not _contains(
+            program, picked[on], (x[:, on], lower[:, on], upper[:, on], scale[:, on]), solvers
+        ):
+            raise AssertionError(f"the relaxation of {uses.name[0]} cuts off points of the law")
+
+
+def _check_gradient(uses: Uses, x: Floats, scale: Floats) -> None:
+    law, parameters = uses.law, uses.parameters
+    stated = law.gradient(x, parameters) * scale
+    steps = (1e-6 * scale * row[:, None] for row in np.eye(len(x)))
+    slopes = (
+        np.array([law.error(x + s, parameters) - law.error(x - s, parameters) for s in steps])
+        / 2e-6
+    )
+    if (np.abs(stated - slopes) > 1e-4 * np.abs(slopes).max(axis=0) + 1e-12).any():
+        raise AssertionError(
+            f"the gradient of {uses.name[0]} is not its error's, so its tangent misses it"
+        )
+
+
+def _onto(
+    uses: Uses, x: Floats, scale: Floats, lower: Floats, upper: Floats
+) -> tuple[Floats, Bools]:
+    """Newton steps within the ranges; and flags for the points that reached the law."""
+    law: Law = uses.law
+    for _ in range(200):
+        error, slope = (
+            law.error(x, uses.parameters),
+            law.gradient(x, uses.parameters) * scale * (lower < upper),
+        )
+        x = np.clip(
+            x - scale * slope * error / np.maximum((slope**2).sum(axis=0), 1e-300), lower, upper
+        )
+    return x, np.abs(law.error(x, uses.parameters)) <= 1e-10 * np.abs(slope).max(axis=0)
+
+
+def _contains(program: Program, uses: Uses, points: Sequence[Floats], solvers: Solvers) -> bool:
+    x, lower, upper, scale = (array.ravel() for array in points)
+    zeros = np.zeros(len(x), dtype=int)
+    labels = Labelled(member=zeros, step=zeros, name=np.full(len(x), "", dtype=object))
+    alone = program.only(np.zeros(len(program.members), dtype=bool))
+    near = alone.with_columns(
+        Columns.like(labels, lower=x - 1e-5 * scale, upper=x + 1e-5 * scale, scale=scale)
+    )
+    own = attrs.evolve(
+        uses, columns=len(program.columns) + np.arange(len(x)).reshape(uses.columns.shape)
+    )
+    padded = [np.pad(end, (len(program.columns), 0)) for end in (lower, upper)]
+    problem = relaxed_within(near, [own] * bool(len(own)), (padded[0], padded[1])).problem
+    return solvers.solve(problem).status == "optimal"
+
+
+def check_coordinator(
+    case: Case, name: str, outages: Sequence[Outage] = (), within: float = 1e-3
+) -> int:
+    """It reaches the central cost over the whole horizon, with exact physics. Returns its
+    rounds.
+    """
+    program = assemble(case.check()).program.committed()
+    central = operate(
+        program, struck_by(program, outages), Solvers(case.registry, Options())
+    ).solution.point
+    planner = case.registry.coordinators[name].planner(case, Options())
+    try:
+        result = planner.plan(Situation(program.periods, outages=tuple(outages)))
+    finally:
+        planner.close(finished=True)
+    if central is None or result.objective is None or result.status not in ("optimal", "feasible"):
+        raise AssertionError(f"{name} ends as {result.status}: {' '.join(result.notes)}")
+    if abs(result.objective - central.cost) > within * abs(central.cost):
+        raise AssertionError(
+            f"{name} costs {result.objective:,.2f}, and a central plan {central.cost:,.2f}"
+        )
+    return int(result.details.get("rounds", 1))

@@ -1,0 +1,69 @@
+"""`ies new-plugin`."""
+
+import keyword
+import re
+import sys
+from enum import StrEnum
+from importlib import metadata
+from pathlib import Path
+from string import Template
+from typing import Annotated
+
+import typer
+
+import iescore as ies
+
+_TEMPLATES = Path(__file__).parent / "templates"
+
+
+class Kind(StrEnum):
+    DEVICE = "device"
+    CARRIER = "carrier"
+    COORDINATOR = "coordinator"
+
+
+def new_plugin(
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="Of the new folder and distribution.")
+    ],
+    kind: Annotated[Kind, typer.Option(help="What it adds.")] = Kind.DEVICE,
+) -> None:
+    """Start a plugin of my own: a small distribution that installs, with its tests."""
+    package = name.replace("-", "_").lower()
+    word = package.removeprefix("ies_")
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*", name):
+        raise ies.InputError.at(name, "is no name for a distribution", "Write one like ies-steam.")
+    if Path(name).exists():
+        raise ies.InputError.at(name, "exists already", "Choose another name.")
+    registry = ies.Registry()
+    claimed = {
+        *registry.tables,
+        *registry.carriers,
+        *registry.coordinators,
+        *registry.drivers("settings"),
+    }
+    if (
+        keyword.iskeyword(package)
+        or word in claimed
+        or package in {*sys.stdlib_module_names, *metadata.packages_distributions()}
+    ):
+        raise ies.InputError.at(
+            name, "is taken, by Python or by what is installed", "Choose another name."
+        )
+    templates = {
+        "pyproject.toml": "pyproject",
+        "README.md": "readme",
+        f"{package}/__init__.py": kind.value,
+        f"tests/test_{package}.py": f"{kind.value}_test",
+    }
+    names = {"distribution": name, "package": package, "word": word, "kind": kind.value}
+    texts = {
+        file: (_TEMPLATES / f"{stem}.txt").read_text(encoding="utf-8")
+        for file, stem in templates.items()
+    }
+    ies.write_folder(
+        Path(name), {file: Template(text).substitute(names) for file, text in texts.items()}
+    )
+    ies.terminal.show(
+        ies.terminal.text(f'Wrote {name}. Next: pip install -e "./{name}[test]" && pytest {name}')
+    )

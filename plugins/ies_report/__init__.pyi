@@ -1,0 +1,3 @@
+from .section import Section, label
+
+__all__ = ["Section", "label"]
