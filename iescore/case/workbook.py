@@ -13,7 +13,7 @@ from iescore.case.case import Case, Outage
 from iescore.case.csv_table import column_name, sheet_of
 from iescore.case.draft import FORMAT, PROFILES, Draft, Row, Sheet, draft_of
 from iescore.case.text import MOST_UNPACKED, read_bytes
-from iescore.errors import InputError, Mistake, Place
+from iescore.errors import InputError, Mistake, Place, nearest
 from iescore.registry import Registry
 from iescore.sheets import Line, read_sheets, write_sheets
 from iescore.words import listed
@@ -42,8 +42,13 @@ def read_workbook(path: Path, registry: Registry) -> Draft:
         try:
             _take(draft, f"{path.name} [{title}]", column_name(title), lines)
         except InputError as error:
-            draft.mistakes += error.mistakes
-            draft.unreadable.add(column_name(title))
+            if nearest(column_name(title), [*_KEYS, *registry.tables], cutoff=0.8):
+                draft.mistakes += error.mistakes
+                draft.unreadable.add(column_name(title))
+            else:
+                draft.caveats.append(
+                    f"{path.name}: the sheet {title} is no table, and is not read."
+                )
     if (
         str(version := draft.heading.cells.get("format")).isdecimal()
         and float(str(version)) > FORMAT
@@ -84,7 +89,7 @@ def _settings(draft: Draft, sheet: Sheet) -> None:
                     Mistake(row.place, "is not a list or a map", 'Write ["a", "b"] or {"a": 1}.')
                 )
                 continue
-        own.cells[key], own.origins[key] = value, row.place.at("value")
+        own.cells[key], own.origins[key] = value, attrs.evolve(row.place, id=key)
 
 
 def write_workbook(case: Case, path: Path) -> None:

@@ -32,7 +32,8 @@ class GasLib(ies.Importer):
     suffixes, takes_companions = (".net",), True
 
     def read(self, case: ies.Import) -> None:
-        nomination = next(iter(case.companions), case.path.with_suffix(".scn"))
+        beside = case.path.with_suffix(".SCN" if case.path.suffix.isupper() else ".scn")
+        nomination = next(iter(case.companions), beside)
         if not nomination.is_file() or len(case.companions) > 1:
             mend = f"Put {nomination.name} beside it, or name one after it in `ies convert`."
             raise case.error(None, "needs one nomination, with its flows", mend)

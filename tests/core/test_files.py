@@ -56,6 +56,7 @@ def test_text_stays_text_in_cases_and_results(tmp_path):
 def test_an_untidy_workbook(tmp_path, cli):
     book = openpyxl.Workbook()
     sheets = {
+        "Read me": [["Notes, and no table"]],
         "Nodes": [["Our nodes"], [], [" ID ", "Carrier"], [1.0, "electricity"]],
         "Sources": [["id", "Node", "Max", "Cost", "In service"], ["电网", "1.0", 5, "3", "yes"]],
         "Loads": [["id", "node", "demand", "shed cost"], [], ["Café", 1, 2, "-"]],
