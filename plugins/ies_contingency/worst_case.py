@@ -113,6 +113,8 @@ def judged(
     if result.objective is None:
         note = f"With {ies.listed(result.outages, 20) or 'nothing'} out there is no response."
         return attrs.evolve(result, notes=(note, *result.notes))
+    if result.bound is not None and (result.gap or 0.0) > options.gap:
+        notes = [*notes, f"A cheaper response may exist: its relaxation costs {result.bound:,.2f}."]
     if bound is not None and math.isfinite(bound):
         own = ies.relative_gap(result.objective, bound)
         bound, gap = result.objective if own <= ies.EXACT else bound, own if gap is None else gap
