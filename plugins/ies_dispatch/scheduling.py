@@ -83,10 +83,6 @@ def schedule_centrally(
     service = ies.Service.after(program, program.flags())
     program = program.gated(service.out)
     solution = ies.solve(program, day.solvers.patient(), commitment.holding)
-    planned = ies.Point.of(program, ies.Answer("optimal", commitment.values))
-    if commitment.holding is not no_terms and planned.physics.exact and solution.point is not None:
-        # The plan needed no repair, so the solve gives only its prices.
-        solution = attrs.evolve(solution, point=attrs.evolve(planned, duals=solution.point.duals))
     result = day.result_of(ies.Operation(solution, program, service))
     if solution.point is None:
         return result

@@ -73,7 +73,7 @@ class Secure(Scheduler, TwoStage[ies.Answer]):
         self._gap = self._closest if self._scenarios else max(_LOOSEST, self._closest)
         bounds = generate(self, attrs.evolve(self._solvers.options, gap=gap), "Secure scheduling, ")
         if bounds.best is not None and math.isfinite(bounds.lower):
-            holding = self._master.holding(bounds.best)
+            holding = self._master.holding()
             return Commitment(bounds.best.values, bounds.lower, bounds.finished, holding)
         sets = ["+".join(self._response.candidates.named(s)) or "none" for s in self._scenarios]
         note = f"No schedule can ride out all of these sets of outages: {'; '.join(sets)}."
