@@ -168,7 +168,11 @@ class Secure(Scheduler, TwoStage[ies.Answer]):
 
     def _worst(self, values: Floats) -> tuple[ies.Result, str, list[str]]:
         options = self._solvers.options
-        finished, self._solvers = options.remaining > 0, self._solvers.patient()
+        # Repairing a large response takes minutes, which a run whose time is up does not have.
+        finished = options.remaining > 0
+        self._solvers = self._solvers.with_options(
+            patient=True, relaxed=options.relaxed or not finished
+        )
         contest = self._contest(values, relaxed=False)
         verdict = contingency.Verdict(contest.known_worst(), None, "heuristic", finished=False)
         notes = ["The search was cut short: worse outages may exist."]
