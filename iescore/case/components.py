@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cache
 from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 
 import attrs
@@ -50,9 +51,8 @@ class Component:
     @property
     def nodes(self) -> tuple[str, ...]:
         """The nodes that it is attached to; the first gives it its default operator."""
-        columns = [c for c in columns_of(type(self)).values() if c.rules.node]
-        columns.sort(key=lambda c: not c.rules.home)
-        return tuple(node for c in columns if (node := getattr(self, c.name)) is not None)
+        names = _node_columns(type(self))
+        return tuple(node for name in names if (node := getattr(self, name)) is not None)
 
     @property
     def profiles(self) -> tuple[str, ...]:
@@ -95,3 +95,9 @@ class Branch(Component):
     from_node: str = column("Where positive flow enters.", node=True)
     to_node: str = column("Where positive flow leaves.", node=True)
     normally_open: bool = column("Carries nothing unless a study closes it.", False)
+
+
+@cache
+def _node_columns(kind: type) -> list[str]:
+    columns = [c for c in columns_of(kind).values() if c.rules.node]
+    return [c.name for c in sorted(columns, key=lambda c: not c.rules.home)]

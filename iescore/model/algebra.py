@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import sys
 import types
 from collections.abc import Iterator
@@ -31,10 +32,22 @@ with _postponed("scipy.stats", "scipy.integrate", "scipy.spatial"):
     import pyomo.core as pyomo
     from pyomo.repn.standard_repn import generate_standard_repn
 
-__all__ = ["Expression", "Terms", "evaluate", "pyomo", "terms_of"]
+__all__ = ["Expression", "Terms", "evaluate", "pyomo", "terms_of", "without_collecting"]
 
 #: A number, or a Pyomo expression in a block's variables and series.
 Expression = Any
+
+
+@contextlib.contextmanager
+def without_collecting() -> Iterator[None]:
+    """Pyomo makes so many objects that the garbage collector would take a third of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class Terms(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 
 from iescore.case.case import Case
 from iescore.case.components import Branch, Component, Node
-from iescore.model.algebra import pyomo
+from iescore.model.algebra import pyomo, without_collecting
 from iescore.model.block import Block, Statement
 from iescore.model.compiler import Compiler, Past, blame
 from iescore.model.program import Bools, Floats, Matrix, Member, Program
@@ -82,6 +82,7 @@ class Model:
             ]
 
 
+@without_collecting()
 def assemble(case: Case, periods: range | None = None, past: Past | None = None) -> Model:
     """Build and compile a checked case over some periods, by default all, with nothing out."""
     periods = range(1, case.periods + 1) if periods is None else periods

@@ -33,6 +33,7 @@ class Constraint(NamedTuple):
     gated: bool
     resort: Resort
     when: Any
+    implied: bool
 
 
 class Lag(NamedTuple):
@@ -182,12 +183,16 @@ class Block:
         when: Any = True,
         gated: bool = True,
         resort: Resort = Resort.NONE,
+        implied: bool = False,
     ) -> None:
-        """A linear equation or inequality, in the periods that `when` flags."""
+        """A linear equation or inequality, in the periods that `when` flags.
+
+        One that is `implied` by the laws and the other constraints only tightens the relaxation.
+        """
         if name in self._own.constraints:
             raise PluginError(f"the constraint '{name}' is stated twice")
         self._own.pyomo.constraint[name] = relation
-        self._own.constraints[name] = Constraint(gated, resort, when)
+        self._own.constraints[name] = Constraint(gated, resort, when, implied)
 
     def end_at_least(self, name: str, level: Expression, least: Expression) -> None:
         """What a store must hold after the last period, unless an outage puts it out of reach."""

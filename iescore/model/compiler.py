@@ -189,6 +189,7 @@ class Compiler:
             gated=self._repeat([entry[2].gated for entry in entries], bool),
             resort=self._repeat([entry[2].resort for entry in entries], int),
             is_balance=np.zeros(len(constants), dtype=bool),
+            implied=self._repeat([entry[2].implied for entry in entries], bool),
         )
         wanted = over_periods([entry[2].when for entry in entries], self._steps) != 0
         kept = np.flatnonzero(wanted & ~np.isnan(constants))
@@ -217,6 +218,7 @@ class Compiler:
             gated=zeros != 0,
             resort=zeros.astype(int),
             is_balance=zeros == 0,
+            implied=zeros != 0,
         )
         return ports, forms.matrix(len(self._variables)), rows
 

@@ -90,6 +90,8 @@ class Law(ABC):
     convex: ClassVar[bool] = False
     #: The relaxation is `error ≥ 0`, so repair need only press on the other side.
     one_sided: ClassVar[bool] = False
+    #: The relaxation leaves it out, so that a relaxed point may be far from any that obeys it.
+    unrelaxed: ClassVar[bool] = False
     #: The argument `y`, if `error` is `y` less a function of the others.
     output: ClassVar[int | None] = None
 

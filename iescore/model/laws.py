@@ -174,6 +174,7 @@ class Angle(Law):
     """
 
     curved = (0,)
+    unrelaxed = True
     output = 0
 
     def error(self, x: Floats, parameters: Floats) -> Floats:

@@ -130,6 +130,7 @@ class Rows(Labelled):
     gated: Bools  # does not apply while its member is out
     resort: Ints
     is_balance: Bools
+    implied: Bools  # follows from the other rows and the laws, and only tightens the relaxation
 
     @classmethod
     def like(cls, labels: Labelled, lower: Any, upper: Any, *, gated: bool = True) -> Rows:
@@ -143,6 +144,7 @@ class Rows(Labelled):
             gated=np.full(count, gated),
             resort=np.zeros(count, dtype=int),
             is_balance=np.zeros(count, dtype=bool),
+            implied=np.zeros(count, dtype=bool),
         )
 
 
@@ -199,6 +201,11 @@ class Program:
         pairs = [(i, node) for i, member in enumerate(self.members) for node in member.nodes]
         members, nodes = np.array(pairs, dtype=int).reshape(-1, 2).T
         return members, nodes
+
+    @property
+    def is_meshed(self) -> bool:
+        """Whether it has a law that relaxing leaves out, as the angles of a meshed AC grid."""
+        return any(len(uses) and uses.law.unrelaxed for uses in self.laws)
 
     def find(self, id: str, name: str) -> Ints:
         """The columns of a member's variable, by step."""

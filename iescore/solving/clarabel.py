@@ -12,7 +12,9 @@ from scipy import sparse
 from iescore.solving.convex import Answer, Convex, Solver
 from iescore.solving.scaling import Scaled
 
-_ACCEPTABLE = 1e-7  # residuals and gap of an answer that stalled just short of the tolerances
+_ACCEPTABLE = 1e-7  # residuals of an answer that stalled just short of the tolerances
+_STALLED_GAP = 1e-6  # its gap, which grows with the size; the bound is the lower of the two sides
+_ROUGH = 1e-4  # what a point may miss that is only somewhere to start from
 _VERDICTS: dict[str, Any] = {
     "PrimalInfeasible": "infeasible",
     "DualInfeasible": "unbounded",
@@ -49,7 +51,7 @@ class Clarabel(Solver):
             doubts.add(status)
             if status == "Solved" or _near_enough(solution):
                 answers.append((form.worst_miss(solution), solution))
-                if answers[-1][0] <= _ACCEPTABLE:
+                if answers[-1][0] <= (_ROUGH if problem.for_bound else _ACCEPTABLE):
                     break
         if answers:
             return scaled.restore(form.answer(min(answers, key=lambda entry: entry[0])[1]))
@@ -58,7 +60,7 @@ class Clarabel(Solver):
 
 def _near_enough(solution: Any) -> bool:
     gap = abs(solution.obj_val - solution.obj_val_dual) / max(1.0, abs(solution.obj_val))
-    return bool(np.max([solution.r_prim, solution.r_dual, gap]) <= _ACCEPTABLE)
+    return bool(np.max([solution.r_prim, solution.r_dual]) <= _ACCEPTABLE and gap <= _STALLED_GAP)
 
 
 class _StandardForm:

@@ -71,6 +71,8 @@ class Convex:
     nudge: Floats | None = None
     #: With integers: a known answer, of which only the integer columns are read.
     start: Floats | None = None
+    #: The bound is what counts: the values will be no more than somewhere to start from.
+    for_bound: bool = False
 
     @classmethod
     def empty(cls) -> Convex:

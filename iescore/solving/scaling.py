@@ -89,6 +89,19 @@ class Scaled:
     def point(self, values: Floats) -> Floats:
         return np.asarray((values - self._origin)[self._free] / self._scale)
 
+    def values(self, point: Floats) -> Floats:
+        """The inverse of `point`."""
+        values = self._origin.copy()
+        values[self._free] += point * self._scale
+        return values
+
+    @property
+    def positions(self) -> Ints:
+        """Where each of the original columns is now; -1 if it was fixed."""
+        positions = np.full(len(self._origin), -1)
+        positions[self._free] = np.arange(len(self._free))
+        return positions
+
     def _rows(self) -> Matrix:
         original = self._original
         self._shift = original.matrix @ self._origin
@@ -138,8 +151,7 @@ class Scaled:
         )
         if answer.status != "optimal" and not len(answer.values):
             return Answer(answer.status, bound=bound)
-        values, duals = self._origin.copy(), np.zeros(len(original.row_lower))
-        values[self._free] += answer.values * self._scale
+        values, duals = self.values(answer.values), np.zeros(len(original.row_lower))
         # An interior point stops a hair inside a bound; users should read 0, not 3e-10.
         for end in (original.lower, original.upper):
             values = np.where(np.abs(values - end) < _HAIR * original.scale, end, values)

@@ -15,6 +15,7 @@ from iescore.registry import Registry
 from iescore.solving.convex import Answer, Convex, Solver
 from iescore.solving.decomposition import Decomposition, with_blocks
 from iescore.solving.integers import with_sums, without_choice
+from iescore.solving.nonlinear import Nonlinear, has_ipopt
 from iescore.solving.options import Options
 from iescore.solving.physics import EXACT, Physics, check
 from iescore.solving.relaxation import relax
@@ -126,14 +127,18 @@ def solve(
     problem = relax(program).problem
     if problem.has_choices:
         return _with_integers(program, for_search(problem, program), solvers)
-    terms = terms or (lambda problem: problem)
-    answer = solvers.solve(terms(problem))
+    if program.is_meshed and not options.relaxed:
+        problem = attrs.evolve(problem, for_bound=True)
+    answer = solvers.solve(terms(problem) if terms else problem)
     if answer.status != "optimal":
         return _unanswered(answer)
     relaxed = Point.of(program, answer)
     if options.relaxed:
         return Solution("relaxed", relaxed, min(answer.bound, relaxed.cost))
-    best = _repaired(program, relaxed, answer.bound, solvers, terms)
+    start = (None if terms else _by_ipopt(program, relaxed, options)) or relaxed
+    best = start
+    if start is relaxed or not start.physics.exact:
+        best = _repaired(program, start, answer.bound, solvers, terms or (lambda problem: problem))
     timed_out = options.remaining <= 0
     if best is None:
         return Solution(
@@ -187,6 +192,15 @@ def _with_integers(program: Program, problem: Convex, solvers: Solvers) -> Solut
     return Solution(
         "limit" if answer.status == "limit" else "relaxed", fallback, min(bound, fallback.cost)
     )
+
+
+def _by_ipopt(program: Program, relaxed: Point, options: Options) -> Point | None:
+    """Only where it pays: on pipes and radial grids convex repair is quicker and surer."""
+    if options.solver is not None or not (program.is_meshed and has_ipopt()):
+        return None
+    options.progress("Solving the exact equations")
+    answer = Nonlinear(program, relaxed.values).solve(options)
+    return Point.of(program, answer) if answer.status == "optimal" else None
 
 
 def _repaired(

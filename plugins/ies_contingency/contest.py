@@ -41,9 +41,8 @@ class Contest:
             solvers,
         )
         self.options = solvers.options
-        meshed = any(len(uses) and uses.law == ies.Angle() for uses in program.laws)
         #: Repair on a meshed AC grid is slow, so many sets are ranked by their cones.
-        self.ranks_relaxed = meshed and budget.count() * len(program.columns) > _SMALL
+        self.ranks_relaxed = program.is_meshed and budget.count() * len(program.columns) > _SMALL
         self.ranking = solvers.with_options(relaxed=True) if self.ranks_relaxed else solvers
         self.costs: dict[OutageSet, float] = {}
         #: Whether every cost is that of a physical answer.

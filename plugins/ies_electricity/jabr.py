@@ -57,8 +57,9 @@ def _line(line: Line, block: ies.Block) -> None:
         line.id
     ) == block.case.operator_of(first):
         sign = 1 if line.from_node == first else -1
-        block.constrain("shared cosine", cos == block.at(first, f"cos to {second}"))
-        block.constrain("shared sine", sign * sin == block.at(first, f"sin to {second}"))
+        for part, own in (("cos", cos), ("sin", sign * sin)):
+            shared = block.at(first, f"{part} to {second}")
+            block.constrain(f"shared {part}", own == shared, implied=True)
 
 
 def _limit_angle(line: Line, block: ies.Block, cos: Any, sin: Any) -> None:

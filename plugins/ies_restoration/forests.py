@@ -17,7 +17,8 @@ from iescore import Bools
 #: For each node, the feed that it takes.
 Forest = dict[int, int]
 
-_ROUGH = 1e-3  # how far outside its cones a point may be
+_ROUGH, _CLOSE = 1e-3, 1e-6  # how far outside its cones a point may be; and a plan
+_WHOLE = 1e-6
 _WARMTH = 1.5e-3  # a step that loses this share of the value is taken about one time in three
 _MOVES = (1, 4, 15, 40)  # how many are drawn, of which the most promising is solved
 _ONWARD = 0.6  # the chance that a move takes one more node with it
@@ -97,6 +98,23 @@ class Walk:
             if value >= self._value + _WARMTH * max(value, 0) * math.log(1 - self._rng.random()):
                 self._forest, self._value = forest, value
                 self._prices = self._latest_prices if fresh else self._prices
+
+    def dive(self, forest: Forest, seconds: float) -> ies.Floats | None:
+        """Whole pick-ups on a forest, by rounding its LP down step by step: a heuristic."""
+        problem = with_feeds(self._problem, self._switching, earliest(self._switching, forest))
+        deadline, whole = time.monotonic() + seconds, np.flatnonzero(problem.integer)
+        tolerance = _ROUGH
+        while True:
+            self._simplex.set_bounds(*self._scaled.bounds(problem)[:2])
+            answer = self._simplex.solve(deadline, tolerance, duals=False)
+            if answer.status != "optimal":
+                return None
+            values = self._scaled.restore(answer).values
+            partial = whole[np.abs(values[whole] - np.round(values[whole])) > _WHOLE]
+            if not len(partial) and tolerance == _CLOSE:
+                return values
+            tolerance = tolerance if len(partial) else _CLOSE
+            problem.upper[partial[values[partial] <= np.median(values[partial] if len(partial) else 0)]] = 0.0
 
     def _promise(self, forest: Forest) -> float:
         """What its devices would gain if each island's root kept its present prices."""

@@ -59,11 +59,12 @@ class Search:
             forest = self._forest_of(known) | {
                 n: k for n, k in forest.items() if not self._switching.on(known)[n, -1]
             }
-        self._first_plan(forest)
+        walk = Walk(self._switching, problem, forest)
+        self._first_plan(walk, forest)
         # Solvers release Python's lock, so the bound is worked on beside the plan.
         with ThreadPoolExecutor(1) as pool:
             bounding = pool.submit(self._bound)
-            self._improve(forest)
+            self._improve(walk)
             bounding.result()
 
     def hasten(self) -> None:
@@ -94,9 +95,7 @@ class Search:
         self, problem: ies.Convex, seconds: float, gap: float, *, warm: bool = True
     ) -> ies.Answer:
         answer = self._solve(attrs.evolve(problem, start=self.plan if warm else None), seconds, gap)
-        if len(answer.values) and self._switching.value(answer.values) >= self.value:
-            self.plan = answer.values
-        self._options.progress(f"Restoring: best {self.value:,.2f}, bound {self.bound:,.2f}")
+        self._keep(answer.values)
         return answer
 
     def _solve_whole(self, seconds: float) -> None:
@@ -115,25 +114,34 @@ class Search:
         if answer.status == "optimal" and not self.closed:
             self._solve_whole(self._seconds)
 
-    def _first_plan(self, forest: Forest) -> None:
+    def _keep(self, plan: Floats | None) -> None:
+        if plan is not None and len(plan) and self._switching.value(plan) >= self.value:
+            self.plan = plan
+        self._options.progress(f"Restoring: best {self.value:,.2f}, bound {self.bound:,.2f}")
+
+    def _pick_up(self, walk: Walk, forest: Forest, gap: float) -> None:
+        """Branching finds the better pick-ups; but on a large case, none in the time it has."""
+        switching = self._switching
+        problem = with_feeds(self._problem, switching, earliest(switching, forest))
+        answer = self._offer(problem, _PICK * self._seconds, gap, warm=False)
+        if answer.status == "limit" and answer.bound < -self.value and not len(answer.values):
+            self._keep(walk.dive(forest, self._left))
+
+    def _first_plan(self, walk: Walk, forest: Forest) -> None:
         """All at the earliest; or, if that has no dispatch, some of the forest; or nothing."""
         switching, seconds = self._switching, _PICK * self._seconds
-        self._offer(
-            with_feeds(self._problem, switching, earliest(switching, forest)),
-            seconds,
-            0.02,
-            warm=False,
-        )
+        self._keep(walk.dive(forest, self._left))
+        if self.plan is None:
+            self._pick_up(walk, forest, 0.02)
         allowed = np.zeros(switching.feeding.shape)
         allowed[list(forest.values())] = switching.blackout.possible[list(forest.values())]
         for upper in (allowed.ravel(), 0 * allowed.ravel()):
             if self.plan is None:
                 self._offer(with_limits(self._problem, 0 * upper, upper), 5 * seconds, 0.02)
 
-    def _improve(self, forest: Forest) -> None:
+    def _improve(self, walk: Walk) -> None:
         """Walk among forests, and find whole pick-ups for the most promising."""
-        switching, seconds, tried = self._switching, self._seconds, set()
-        walk = Walk(switching, self._problem, forest)
+        seconds, tried = self._seconds, set()
         while self._left > _POLISH * seconds and not self.closed:
             until = self._left - _WALK * seconds
             while self._left > max(until, 0) and not self.closed:
@@ -146,10 +154,7 @@ class Search:
                 )
                 if (key := max(hopeful, key=walk.values.__getitem__, default=None)) is not None:
                     tried.add(key)
-                    problem = with_feeds(
-                        self._problem, switching, earliest(switching, walk.forest_of(key))
-                    )
-                    self._offer(problem, _PICK * seconds, _QUICK, warm=False)
+                    self._pick_up(walk, walk.forest_of(key), _QUICK)
         if self.plan is not None and not self.closed:
             self._polish()
 

@@ -17,7 +17,7 @@ from iescore import Floats
 
 def loop_laws(program: ies.Program) -> list[ies.Uses]:
     """The laws that close a meshed grid's angles, which its cone ignores."""
-    return [uses for uses in program.laws if len(uses) and uses.law == ies.Angle()]
+    return [uses for uses in program.laws if len(uses) and uses.law.unrelaxed]
 
 
 def damaged_by(
