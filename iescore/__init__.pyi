@@ -9,6 +9,7 @@ from .case.matlab import read_mat, read_matlab
 from .case.pipes import PASCALS, pipe_drag
 from .case.records import read_records
 from .case.text import read_text
+from .checkpoint import INCIDENTAL
 from .cli import terminal
 from .cli.study import CaseArgument, SetOption, study_command
 from .errors import InputError, Mistake, Place, PluginError, suggest
@@ -17,7 +18,7 @@ from .hooks import hookimpl
 from .model.assembly import Model, assemble
 from .model.block import Block
 from .model.compiler import Past
-from .model.law import Argument, Cone, Floats, Law
+from .model.law import Argument, Cone, Floats, Friction, Law
 from .model.laws import Angle, Disc, Exclusive, PositivePart, RotatedCone, SignedSquare, Square
 from .model.program import (
     ERROR,
@@ -34,9 +35,11 @@ from .model.program import (
     Uses,
     linear_forms,
 )
+from .model.ranges import without_idle_rows
 from .model.service import Service, struck_by
 from .model.situation import Situation, forecast_of
 from .registry import Registry
+from .residuals import EXACT, Physics
 from .results.combining import combined
 from .results.notes import conflict_text, with_notes
 from .results.plan import result_of, settle, stacked
@@ -52,21 +55,20 @@ from .solving.interrupt import interruptible
 from .solving.live import Live
 from .solving.operation import Operation, operate
 from .solving.options import DEFAULT_GAP, Options
-from .solving.physics import EXACT
-from .solving.ranges import without_idle_rows
 from .solving.relaxation import relax
 from .solving.repair import Repair, with_tangents, worth
 from .solving.scaling import Scaled
 from .solving.simplex import Simplex, with_epigraphs
 from .solving.solve import Point, Solution, Solvers, for_search, relative_gap, solve
 from .words import listed, periods_text
-from .workers import spread
+from .workers.spreading import Workers, remembered
 
 __all__ = [
     "DEFAULT_GAP",
     "ERROR",
     "EXACT",
     "FLOW",
+    "INCIDENTAL",
     "PASCALS",
     "RATING",
     "Angle",
@@ -91,6 +93,7 @@ __all__ = [
     "Family",
     "Fault",
     "Floats",
+    "Friction",
     "Import",
     "Importer",
     "InputError",
@@ -108,6 +111,7 @@ __all__ = [
     "Options",
     "Outage",
     "Past",
+    "Physics",
     "Place",
     "Planner",
     "PluginError",
@@ -134,6 +138,7 @@ __all__ = [
     "UncertaintySet",
     "Uses",
     "Vertices",
+    "Workers",
     "assemble",
     "check_destination",
     "column",
@@ -157,10 +162,10 @@ __all__ = [
     "read_text",
     "relative_gap",
     "relax",
+    "remembered",
     "result_of",
     "settle",
     "solve",
-    "spread",
     "stacked",
     "struck_by",
     "study_command",

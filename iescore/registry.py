@@ -59,6 +59,9 @@ class Registry:
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self._without, self._extra)
 
+    def __repr__(self) -> str:
+        return f"<Registry of {', '.join(p.name for p in self.plugins if p.enabled)}>"
+
     @property
     def plugins(self) -> tuple[Plugin, ...]:
         return tuple(self._plugins.values())

@@ -14,11 +14,11 @@ from iescore.case.loading import load
 from iescore.model.assembly import assemble
 from iescore.model.law import Floats, Law
 from iescore.model.program import Bools, Columns, Labelled, Program, Uses
+from iescore.model.ranges import implied_ranges
 from iescore.model.service import Service, struck_by
 from iescore.model.situation import Situation
 from iescore.solving.operation import operate
 from iescore.solving.options import Options
-from iescore.solving.ranges import implied_ranges
 from iescore.solving.relaxation import relaxed_within
 from iescore.solving.solve import Solvers
 

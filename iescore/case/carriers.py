@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import attrs
 
@@ -35,6 +35,15 @@ class Carrier(Settings):
     spills: ClassVar[bool] = False
 
     model: str | None = column("The physics of its network.", None)
+    treatment: Literal["exact", "polyhedra", "tangents", "piecewise"] = column(
+        "Its laws as they are, or a linear stand-in from the literature.", "exact"
+    )
+    pieces: int | None = column(
+        "A stand-in's fineness: 6 levels of polyhedra, or 20 tangents or segments.",
+        None,
+        least=1,
+        most=200,
+    )
 
     @property
     def unit(self) -> str:

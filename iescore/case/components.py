@@ -51,7 +51,8 @@ class Component:
     @property
     def nodes(self) -> tuple[str, ...]:
         """The nodes that it is attached to; the first gives it its default operator."""
-        names = _node_columns(type(self))
+        kind: type = type(self)
+        names = _node_columns(kind)
         return tuple(node for name in names if (node := getattr(self, name)) is not None)
 
     @property

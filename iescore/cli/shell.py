@@ -86,7 +86,8 @@ def ies(
 def main(arguments: list[str] | None = None) -> None:
     # Our arrays are too small for threads to pay, and idle ones spin on the cores that we need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports and models make many objects and little garbage: looking for it takes a fifth of a run.
+    # Imports and models make many objects and little garbage: looking for it takes a fifth of a
+    # run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):  # an id that the terminal cannot show is no crash

@@ -9,10 +9,13 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import attrs
 import typer
 
+from iescore.checkpoint import Checkpoint
 from iescore.cli import summary, terminal
 from iescore.results.result import Result, check_destination
+from iescore.sheets import is_workbook
 from iescore.solving.interrupt import interruptible
 from iescore.solving.options import DEFAULT_GAP
 
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
     from iescore.registry import Registry
 
 _ALL = "Options of every study"
+_PROGRESS = "progress.sqlite"
 
 CaseArgument = Annotated[
     str,
@@ -63,6 +67,12 @@ def _shared(
     ] = DEFAULT_GAP,
     relaxed: Annotated[bool, _option("Stop at the convex bound.", None, "--relaxed")] = False,
     jobs: Annotated[int | None, _option("Workers; by default, as many as pay.", "N")] = None,
+    scheduler: Annotated[
+        str | None, _option("A Dask scheduler, whose workers take the place of --jobs.", "ADDRESS")
+    ] = None,
+    resume: Annotated[
+        bool, _option("Go on with the sweep that was saving to this --out.", None, "--resume")
+    ] = False,
     solver: Annotated[str | None, _option("By default, chosen for each problem.", "NAME")] = None,
     without: WithoutOption = None,
 ) -> None:
@@ -104,21 +114,37 @@ def study_command(
 
             registry = registry_without(without)
             registry.require(study.__module__)
-            if out is not None:
-                check_destination(out)
+            checkpoint = None if out is None else _checkpoint_in(out)
             with terminal.progress() as progress, interruptible():
                 loaded = load(case, set=set or (), registry=registry)
-                result = study(loaded, **flags, progress=progress)
+                result = study(loaded, **flags, checkpoint=checkpoint, progress=progress)
             result = result if result.layout else result.about(loaded)
+            if checkpoint is not None and flags["resume"]:
+                result = _resumed(result, checkpoint)
             _print(result, json, [*summary.summary(result, objective, lines), *sections(result)])
             if out is not None:
                 result.save(out)
+            if checkpoint is not None and result.status != "limit":
+                checkpoint.discard()
             raise typer.Exit(_exit_status(result, flags["relaxed"] or relaxed_answers))
 
         _declare(command, study)
         return command
 
     return decorate
+
+
+def _checkpoint_in(out: Path) -> Checkpoint:
+    check_destination(out)
+    return Checkpoint(
+        out.with_name(f"{out.name}.{_PROGRESS}") if is_workbook(out) else out / _PROGRESS
+    )
+
+
+def _resumed(result: Result, checkpoint: Checkpoint) -> Result:
+    note = "Nothing was saved for this case and these flags, so the run started afresh."
+    notes = result.notes if checkpoint.reused else (*result.notes, note)
+    return attrs.evolve(result.with_details(resumed=checkpoint.reused), notes=notes)
 
 
 def _declare(command: Any, study: Callable[..., Result]) -> None:
@@ -152,4 +178,5 @@ def _exit_status(result: Result, relaxed: bool) -> int:
     if result.status == "infeasible":
         return 3
     # A relaxed answer that nobody asked for means that repair ran out of rounds.
+    relaxed |= result.details.get("approximation", {}).get("status") in ("optimal", "feasible")
     return 4 if result.status == "limit" or (result.status == "relaxed" and not relaxed) else 0

@@ -8,7 +8,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 
 from iescore.cli.terminal import table, text
-from iescore.results.result import Result
+from iescore.results.result import Figures, Result
 from iescore.words import periods_text
 
 #: A study's own lines of the summary, each with a label.
@@ -61,11 +61,19 @@ def _verdict(result: Result, objective: str, lines: Lines) -> Table:
     if (residual := result.physics.get("worst_residual")) is not None:
         verdict = text("exact", "green") if result.physics["exact"] else text("not exact", "red")
         grid.add_row("Physics", verdict + text(f" (worst residual {residual:.0e})"))
+    if approximation := result.details.get("approximation"):
+        grid.add_row("Treated", text(_treated(approximation)))
     for label, line in lines(result):
         grid.add_row(label, text(line))
     if models := result.details.get("models"):
         grid.add_row("Models", text(", ".join(f"{c} {model}" for c, model in models.items())))
     return grid
+
+
+def _treated(approximation: Figures) -> str:
+    named = ", ".join(f"{carrier} {name}" for carrier, name in approximation.treatments.items())
+    gap = "" if approximation.gap is None else f", gap {100 * approximation.gap:.2g} %"
+    return f"{named} (of that model: {approximation.status}{gap})"
 
 
 def _shed(result: Result) -> Iterator[list[str]]:

@@ -14,6 +14,7 @@ from iescore.model.algebra import pyomo, without_collecting
 from iescore.model.block import Block, Statement
 from iescore.model.compiler import Compiler, Past, blame
 from iescore.model.program import Bools, Floats, Matrix, Member, Program
+from iescore.model.treatments import with_treatments
 
 
 class Reading(NamedTuple):
@@ -64,7 +65,8 @@ class Model:
             [self.reported[member]["shed"].forms[0] for member in self.sheds], dtype=int
         )
         rows = (steps * forms[:, None] + np.arange(steps)).ravel()
-        return np.asarray(self.readout[rows].sum(axis=0) > 0)
+        flags = np.asarray(self.readout[rows].sum(axis=0) > 0)
+        return np.pad(flags, (0, len(self.program.columns) - len(flags)))
 
     def quantities(self, values: Floats) -> list[dict[str, Floats]]:
         """Each member's quantities, as arrays over the periods."""
@@ -107,9 +109,10 @@ def assemble(case: Case, periods: range | None = None, past: Past | None = None)
     index = {id: position for position, id in enumerate(stated)}
     compiler = Compiler(statements, periods, case.step_hours, past or {})
     readout, constants, forms = compiler.reports()
+    program = compiler.program(tuple(_member(case, s, index) for s in statements))
     return Model(
         case=case,
-        program=compiler.program(tuple(_member(case, s, index) for s in statements)),
+        program=with_treatments(program, case.carriers),
         readout=readout,
         readout_constants=constants,
         reported=[

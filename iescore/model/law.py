@@ -115,3 +115,19 @@ class Law(ABC):
     def scales(self, scale: Floats) -> Floats:
         """Typical sizes of the arguments that agree with the law, given first guesses."""
         return scale
+
+
+@attrs.frozen
+class Friction(Law):
+    """A law by which a drop drives a flow, its first argument, in either direction.
+
+    In each direction, a tangent allows no less flow than the law does.
+    """
+
+    @abstractmethod
+    def flow_range(self, x: Sequence[Argument], parameters: Floats) -> tuple[Floats, Floats]:
+        """The least and most flow that the arguments' ranges allow."""
+
+    @abstractmethod
+    def point_at(self, flow: Floats, x: Sequence[Argument], parameters: Floats) -> Floats:
+        """Values for all the arguments that obey the law, with this flow."""

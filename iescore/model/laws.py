@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import attrs
 import numpy as np
 
-from iescore.model.law import Affine, Argument, Cone, Floats, Law, as_affine
+from iescore.model.law import Affine, Argument, Cone, Floats, Friction, Law, as_affine
 
 _KNEE = np.sqrt(2.0) - 1.0  # the tangent to x² at this share of |lo| passes through (lo, -lo²)
 _PADDING = 1e-3  # of a typical size: a hull with no interior stalls interior-point solvers
@@ -15,7 +15,7 @@ _NOISE = 1e-10
 
 
 @attrs.frozen
-class SignedSquare(Law):
+class SignedSquare(Friction):
     """`y = x|x|`, on `(x, y)`: friction in a pipe."""
 
     curved = (0,)
@@ -31,10 +31,19 @@ class SignedSquare(Law):
     def scales(self, scale: Floats) -> Floats:
         return np.array([scale[0], scale[0] ** 2])
 
+    def flow_range(self, x: Sequence[Argument], parameters: Floats) -> tuple[Floats, Floats]:
+        flow, drop = x[:2]
+        low = np.maximum(flow.lower, _signed_root(drop.lower))
+        high = np.minimum(flow.upper, _signed_root(drop.upper))
+        return np.where(low <= high, low, flow.lower), np.where(low <= high, high, flow.upper)
+
+    def point_at(self, flow: Floats, x: Sequence[Argument], parameters: Floats) -> Floats:
+        return np.array([flow, flow * np.abs(flow)])
+
     def relaxation(self, x: Sequence[Argument], parameters: Floats) -> Iterable[Cone]:
         """The convex hull over the range of x."""
         flow, drop, below, above = x
-        low, high = _flow_range(flow, drop)
+        low, high = _padded(*self.flow_range(x, parameters), flow.scale)
         yield from _under_curve(flow, drop, below, low, high, flow.scale)
         yield from _under_curve(-flow, -drop, above, -high, -low, flow.scale)
 
@@ -43,12 +52,9 @@ def _signed_root(value: Floats) -> Floats:
     return np.asarray(np.sign(value) * np.sqrt(np.abs(value)))
 
 
-def _flow_range(flow: Argument, drop: Argument) -> tuple[Floats, Floats]:
-    """The range of x, padded, but never across zero: a known direction halves the hull."""
-    low = np.maximum(flow.lower, _signed_root(drop.lower))
-    high = np.minimum(flow.upper, _signed_root(drop.upper))
-    low, high = np.where(low <= high, low, flow.lower), np.where(low <= high, high, flow.upper)
-    pad, noise = _PADDING * flow.scale, _NOISE * flow.scale
+def _padded(low: Floats, high: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    """Never across zero: a known direction halves the hull."""
+    pad, noise = _PADDING * scale, _NOISE * scale
     forward = low >= -noise
     backward = (high <= noise) & ~forward
     return (

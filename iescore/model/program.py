@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, Self
@@ -76,10 +76,10 @@ class Labelled:
             member=self.member, step=self.step, name=np.full(len(self), name, dtype=object)
         )
 
-    def joined(self, other: Self) -> Self:
+    def joined(self, *others: Self) -> Self:
         arrays = attrs.asdict(self, recurse=False, filter=lambda _, v: isinstance(v, np.ndarray))
-        both = {k: np.concatenate([v, getattr(other, k)], axis=-1) for k, v in arrays.items()}
-        return attrs.evolve(self, **both)
+        parts = {k: [v, *(getattr(other, k) for other in others)] for k, v in arrays.items()}
+        return attrs.evolve(self, **{k: np.concatenate(v, axis=-1) for k, v in parts.items()})
 
     def within(self, flags: Bools) -> Bools:
         """For each entry, the flag of its member and step."""
@@ -189,6 +189,8 @@ class Program:
     laws: tuple[Uses, ...]
     ports: Ports
     port_matrix: Matrix
+    #: The uses of laws that linear rows stand in for, each with its carrier. They are only checked.
+    treated: tuple[tuple[str, Uses], ...] = ()
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -201,6 +203,12 @@ class Program:
         pairs = [(i, node) for i, member in enumerate(self.members) for node in member.nodes]
         members, nodes = np.array(pairs, dtype=int).reshape(-1, 2).T
         return members, nodes
+
+    @cached_property
+    def carriers(self) -> Names:
+        """Each member's carrier, which is its first node's."""
+        homes = [self.members[m.nodes[0]] if m.nodes else m for m in self.members]
+        return np.array([home.carrier or "" for home in homes], dtype=object)
 
     @property
     def is_meshed(self) -> bool:
@@ -259,7 +267,14 @@ class Program:
             np.where(fixed, columns.when_out, columns.lower),
             np.where(fixed, columns.when_out, columns.upper),
         ).without_rows(self.rows.within(out) & self.rows.gated)
-        return attrs.evolve(program, laws=tuple(uses[~uses.within(out)] for uses in self.laws))
+        return program._with_uses(lambda uses: ~uses.within(out))
+
+    def _with_uses(self, kept: Callable[[Uses], Bools]) -> Program:
+        return attrs.evolve(
+            self,
+            laws=tuple(uses[kept(uses)] for uses in self.laws),
+            treated=tuple((carrier, uses[kept(uses)]) for carrier, uses in self.treated),
+        )
 
     def fixed(self, columns: Any, values: Any) -> Program:
         lower, upper = self.columns.lower.copy(), self.columns.upper.copy()
@@ -295,8 +310,8 @@ class Program:
             attrs.evolve(m, outside=m.outside or not own)
             for m, own in zip(self.members, kept.tolist(), strict=True)
         )
-        laws = tuple(uses[kept[uses.member]] for uses in self.laws)
-        program = attrs.evolve(self, members=members, columns=columns, laws=laws)
+        program = attrs.evolve(self, members=members, columns=columns)
+        program = program._with_uses(lambda uses: kept[uses.member])
         return program.fixed(gone, 0.0).without_rows(~kept[self.rows.member])
 
     def with_costs(self, cost: Floats, curvature: Floats | None = None) -> Program:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import attrs
-import networkx as nx
 import numpy as np
 
 from iescore.case.case import Outage
@@ -94,13 +93,24 @@ def _unsupplied(program: Program, failed: Bools, fed: Bools) -> Bools:
         feeding, drawing = feeds[:, step] & usable[:, step], draws[:, step] & usable[:, step]
         pattern = feeding.tobytes() + drawing.tobytes() + fed[:, step].tobytes()
         if pattern not in known:
-            graph: nx.DiGraph[int] = nx.DiGraph()
-            graph.add_node(_SUPPLY)
-            graph.add_edges_from(_feeds(program, feeding, drawing))
-            graph.add_edges_from((_SUPPLY, node) for node in np.flatnonzero(fed[:, step]).tolist())
-            known[pattern] = list(nodes - nx.descendants(graph, _SUPPLY))
+            outside = ((_SUPPLY, node) for node in np.flatnonzero(fed[:, step]).tolist())
+            known[pattern] = list(nodes - _reached([*_feeds(program, feeding, drawing), *outside]))
         dead[known[pattern], step] = True
     return dead
+
+
+def _reached(edges: Iterable[tuple[int, int]]) -> set[int]:
+    """Not networkx: importing it would add a tenth to a dispatch, and its graphs are slow to
+    make.
+    """
+    onward: dict[int, list[int]] = {}
+    for start, end in edges:
+        onward.setdefault(start, []).append(end)
+    reached, frontier = set[int](), [_SUPPLY]
+    while frontier:
+        reached.add(node := frontier.pop())
+        frontier += onward.pop(node, ())
+    return reached
 
 
 def _feeds(program: Program, feeding: Bools, drawing: Bools) -> Iterable[tuple[int, int]]:

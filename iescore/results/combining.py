@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 
+from iescore.residuals import Physics
 from iescore.results.result import Result, Table
 
 
@@ -16,7 +17,7 @@ def combined(parts: Sequence[Result]) -> Result:
 
     Status, bound and gap are the caller's to judge.
     """
-    worst = max((p.physics for p in parts), key=lambda physics: physics["worst_residual"])
+    worst = Physics.worst(Physics.of(part.physics) for part in parts)
     names = dict.fromkeys(name for part in parts for name in part.columns)
     details = {key: value for part in parts for key, value in part.details.items()}
     for key in ("last_resorts", "unsupplied"):
@@ -36,7 +37,7 @@ def combined(parts: Sequence[Result]) -> Result:
         objective=sum(part.objective or 0.0 for part in parts),
         bound=None,
         gap=None,
-        physics=worst,
+        physics=worst.figures,
         shed=shed,
         operators=_summed(part.operators for part in parts),
         notes=(),

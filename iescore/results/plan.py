@@ -53,11 +53,7 @@ def result_of(
     result = attrs.evolve(
         result,
         objective=float(plan.costs.sum()),
-        physics={
-            "exact": physics.exact,
-            "worst_residual": physics.residual,
-            "worst_at": physics.where,
-        },
+        physics=physics.figures,
         shed=plan.shed(),
         operators=settle(plan.own_costs(), trades),
         columns={**plan.component_tables(), "prices": plan.prices(), "trades": trades},

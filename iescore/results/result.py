@@ -20,6 +20,7 @@ from iescore.errors import InputError
 from iescore.files import csv_text, unguard, write_folder
 from iescore.registry import Registry
 from iescore.results.layout import layout_of
+from iescore.results.treated import judged_by_true_laws
 from iescore.results.workbook import read_result, write_result
 from iescore.sheets import is_workbook
 
@@ -112,9 +113,10 @@ class Result:
         return attrs.evolve(self, details=self.details | details)
 
     def about(self, case: Case) -> Result:
-        """With what its report needs to know of the case. Every study ends with this."""
-        notes = dict.fromkeys((*self.notes, *case.caveats))
-        return attrs.evolve(self, layout=layout_of(case), registry=case.registry, notes=notes)
+        """Judged by the case's true laws, and with what its report needs. Every study ends so."""
+        result = judged_by_true_laws(self, case)
+        notes = dict.fromkeys((*result.notes, *case.caveats))
+        return attrs.evolve(result, layout=layout_of(case), registry=case.registry, notes=notes)
 
     @cached_property
     def plot(self) -> Any:

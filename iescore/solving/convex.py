@@ -121,6 +121,12 @@ class Convex:
     def objective(self, x: Floats) -> float:
         return float(self.offset + self.cost @ x + self.curvature @ (x - self.centre) ** 2)
 
+    def with_choice(self, choice: Floats) -> Convex:
+        """With the integer columns fixed at these values, rounded."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[self.integer] = upper[self.integer] = np.round(choice)
+        return attrs.evolve(self, lower=lower, upper=upper)
+
     def with_columns(
         self, scale: Floats, lower: Any, upper: Any, cost: Any = 0.0, *, integer: Any = False
     ) -> Convex:

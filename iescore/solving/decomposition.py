@@ -196,17 +196,9 @@ class Decomposition:
     def _visit(self, choice: Floats | None) -> Answer:
         """Solve with the integers at a choice, or relaxed, and cut there."""
         problem = self._problem
-        lower, upper = problem.lower.copy(), problem.upper.copy()
-        if choice is not None:
-            lower[problem.integer] = upper[problem.integer] = choice
         cost = problem.cost if problem.nudge is None else problem.cost + problem.nudge
-        fixed = attrs.evolve(
-            problem,
-            cost=cost,
-            lower=lower,
-            upper=upper,
-            integer=np.zeros(problem.width, dtype=bool),
-        )
+        fixed = problem if choice is None else problem.with_choice(choice)
+        fixed = attrs.evolve(fixed, cost=cost, integer=np.zeros(problem.width, dtype=bool))
         if (answer := self._convex(fixed)).status != "optimal":
             return answer
         self._cut(answer)

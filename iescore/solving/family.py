@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 
 from iescore.model.program import Bools, Program, Uses
+from iescore.model.ranges import ranges_in_service, without_idle_rows
 from iescore.model.service import Service
 from iescore.solving.convex import Convex
-from iescore.solving.ranges import ranges_in_service, without_idle_rows
 from iescore.solving.relaxation import relaxed_within
 from iescore.solving.settling import settled
 

@@ -79,9 +79,8 @@ def _search(simplex: Simplex, deadline: float, gap: float, start: Floats | None)
 def _with_integers_at(simplex: Simplex, choice: Floats) -> Answer:
     """It runs past any deadline, since an answer that was found must not be lost."""
     problem = simplex.problem
-    lower, upper = problem.lower.copy(), problem.upper.copy()
-    lower[problem.integer] = upper[problem.integer] = choice
-    simplex.set_bounds(lower, upper)
+    fixed = problem.with_choice(choice)
+    simplex.set_bounds(fixed.lower, fixed.upper)
     answer = simplex.solve(np.inf, _CLOSE)
     simplex.set_bounds(problem.lower, problem.upper)
     return answer

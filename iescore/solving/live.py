@@ -9,10 +9,11 @@ import numpy as np
 
 from iescore.model.program import Bools, Floats, Program, Uses, linear_forms
 from iescore.model.service import Service
+from iescore.residuals import EXACT
 from iescore.solving.convex import Answer
 from iescore.solving.family import Family
 from iescore.solving.operation import Operation, operate
-from iescore.solving.physics import EXACT, law_sizes
+from iescore.solving.physics import law_sizes
 from iescore.solving.scaling import Scaled
 from iescore.solving.settling import settled
 from iescore.solving.simplex import Simplex, with_epigraphs

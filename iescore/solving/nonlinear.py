@@ -91,7 +91,10 @@ class _Squares:
         kept = column[first] >= column[second]
         first, second, data = first[kept], second[kept], self._entries.data
         self.hessian_at = column[first], column[second]
-        self._bends = self._owner[row[first]], 2 * self._signs[row[first]] * data[first] * data[second]
+        self._bends = (
+            self._owner[row[first]],
+            2 * self._signs[row[first]] * data[first] * data[second],
+        )
 
     def value(self, x: Floats, z: Floats) -> Floats:
         sides = self._cones.matrix @ z + self._cones.constant

@@ -2,26 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import attrs
 import numpy as np
 
 from iescore.model.program import Floats, Labelled, Program, Uses
+from iescore.residuals import Physics
 from iescore.solving.convex import row_sizes
-
-#: The residual up to which physics counts as exact.
-EXACT = 1e-6
-
-
-@attrs.frozen
-class Physics:
-    """The worst residual, and the law or row where it is."""
-
-    residual: float
-    where: str = ""
-
-    @property
-    def exact(self) -> bool:
-        return self.residual <= EXACT
 
 
 def law_sizes(uses: Uses, values: Floats, scale: Floats) -> Floats:
@@ -47,6 +35,14 @@ def check(program: Program, values: Floats) -> Physics:
         (rows, misses / np.where(sizes > 0, sizes, 1.0)),
         *((uses, law_residuals(uses, values, scale)) for uses in program.laws),
     ]
+    treated: dict[str, list[tuple[Labelled, Floats]]] = {}
+    for carrier, uses in program.treated:
+        treated.setdefault(carrier, []).append((uses, law_residuals(uses, values, scale)))
+    by_carrier = {carrier: _worst(program, own) for carrier, own in treated.items()}
+    return attrs.evolve(_worst(program, residuals), treated=by_carrier)
+
+
+def _worst(program: Program, residuals: Iterable[tuple[Labelled, Floats]]) -> Physics:
     worst = Physics(0.0)
     for labels, found in residuals:
         found = np.where(np.isnan(found), np.inf, found)

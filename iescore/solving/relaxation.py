@@ -10,8 +10,8 @@ from scipy import sparse
 
 from iescore.model.law import Argument, Cone
 from iescore.model.program import Floats, Ints, Program, Uses
+from iescore.model.ranges import implied_ranges
 from iescore.solving.convex import Cones, Convex
-from iescore.solving.ranges import implied_ranges
 from iescore.solving.settling import settled
 
 

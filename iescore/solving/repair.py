@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from iescore.model.program import Floats, Ints, Program, Uses, linear_forms
+from iescore.residuals import EXACT
 from iescore.solving.convex import Answer, Convex
-from iescore.solving.physics import EXACT, law_residuals, law_sizes
+from iescore.solving.physics import law_residuals, law_sizes
 from iescore.solving.relaxation import relax
 from iescore.solving.settling import settled
 

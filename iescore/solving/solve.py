@@ -12,12 +12,13 @@ import numpy as np
 from iescore.errors import InputError
 from iescore.model.program import Floats, Program
 from iescore.registry import Registry
+from iescore.residuals import EXACT, Physics
 from iescore.solving.convex import Answer, Convex, Solver
 from iescore.solving.decomposition import Decomposition, with_blocks
 from iescore.solving.integers import with_sums, without_choice
 from iescore.solving.nonlinear import Nonlinear, has_ipopt
 from iescore.solving.options import Options
-from iescore.solving.physics import EXACT, Physics, check
+from iescore.solving.physics import check
 from iescore.solving.relaxation import relax
 from iescore.solving.repair import Repair, worth
 from iescore.solving.settling import settled
@@ -136,7 +137,7 @@ def solve(
     if options.relaxed:
         return Solution("relaxed", relaxed, min(answer.bound, relaxed.cost))
     start = (None if terms else _by_ipopt(program, relaxed, options)) or relaxed
-    best = start
+    best: Point | None = start
     if start is relaxed or not start.physics.exact:
         best = _repaired(program, start, answer.bound, solvers, terms or (lambda problem: problem))
     timed_out = options.remaining <= 0

@@ -37,8 +37,7 @@ class Candidates:
             if named and not (
                 member.id in settings.exclude or member.normally_out or member.outside
             ):
-                node = program.members[member.nodes[0]] if member.nodes else member
-                found.append((member.id, node.carrier or "", position))
+                found.append((member.id, program.carriers[position], position))
         return cls(
             [f[0] for f in found], [f[1] for f in found], np.array([f[2] for f in found], dtype=int)
         )
@@ -106,14 +105,24 @@ class Budget:
     def sets(self, among: Iterable[int] | None = None) -> Iterator[OutageSet]:
         """Every set that it allows, the smaller first, starting with the empty one."""
         groups = self._groups(among)
+        for sizes in self._sizes(groups):
+            yield from (tuple(sorted(chosen)) for chosen in _choices(groups, sizes))
+
+    def arrays(self, among: Iterable[int], most: int) -> Iterator[ies.Ints]:
+        """The same sets, unsorted, as the rows of arrays with at `most` so many."""
+        groups = self._groups(among)
+        yield np.zeros((1, 0), dtype=int)
+        for sizes in self._sizes(groups)[1:]:
+            members = itertools.chain.from_iterable(_choices(groups, sizes))
+            while len(some := np.fromiter(itertools.islice(members, most * sum(sizes)), int)):
+                yield some.reshape(-1, sum(sizes))
+
+    def _sizes(self, groups: list[list[int]]) -> list[tuple[int, ...]]:
         ranges = (
             range(min(int(limit), len(own)) + 1)
             for own, limit in zip(groups, self.limits, strict=True)
         )
-        for sizes in sorted(
-            itertools.product(*ranges), key=lambda sizes: (sum(sizes), sizes[::-1])
-        ):
-            yield from (tuple(sorted(chosen)) for chosen in _choices(groups, sizes))
+        return sorted(itertools.product(*ranges), key=lambda sizes: (sum(sizes), sizes[::-1]))
 
     def _groups(self, among: Iterable[int] | None) -> list[list[int]]:
         positions = list(range(len(self.group)) if among is None else among)
@@ -124,11 +133,10 @@ class Budget:
 
 def _choices(groups: list[list[int]], sizes: tuple[int, ...]) -> Iterator[OutageSet]:
     """`itertools.product` would hold all of each group's combinations at once."""
-    if not groups:
-        yield ()
-        return
-    for first in itertools.combinations(groups[0], sizes[0]):
-        yield from (first + rest for rest in _choices(groups[1:], sizes[1:]))
+    if not any(sizes[1:]):
+        return itertools.combinations(groups[0], sizes[0]) if groups else iter([()])
+    firsts = itertools.combinations(groups[0], sizes[0])
+    return (first + rest for first in firsts for rest in _choices(groups[1:], sizes[1:]))
 
 
 def _amount(value: float | str, flag: str, whole: bool) -> float:

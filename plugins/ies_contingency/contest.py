@@ -5,20 +5,22 @@ from __future__ import annotations
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterable
+from functools import cached_property, partial
 from typing import Literal
 
 import attrs
 
 import iescore as ies
 from ies_contingency.budget import Budget, Candidates, OutageSet
-from ies_contingency.sweep import sweep
+from ies_contingency.sweep import Sweep
 
 Proof = Literal["proved", "conditional on M", "conditional on the relaxation", "heuristic"]
 
+_TIE = 1e-7
 _RETRIED = 10  # known sets, in a probe
 _SMALL = 60_000  # columns, over all sets
+_WORTH_SPREADING = 200_000  # likewise
 _FEW = 6000  # sets, up to which enumerating is the default
 
 
@@ -52,6 +54,16 @@ class Contest:
     def _live(self) -> ies.Live:
         return ies.Live(self.program, self.candidates.exposed(self.program), self.ranking)
 
+    @cached_property
+    def _sweep(self) -> Sweep:
+        return Sweep(self.program, self.candidates, self.ranking)
+
+    @property
+    def recipe(self) -> Callable[[], Contest]:
+        """What a worker makes its own from."""
+        given = self.program, self.candidates, self.budget, self.solvers.registry, self.options
+        return partial(_anew, *given)
+
     @property
     def is_conic(self) -> bool:
         return not self._live.is_warm
@@ -81,15 +93,8 @@ class Contest:
     def solve_all(self, sets: list[OutageSet]) -> None:
         """As `cost` for each, on as many processes as pay."""
         fresh = [chosen for chosen in sets if chosen not in self.costs]
-        if len(fresh) * len(self.program.columns) > 200_000 or (self.options.jobs or 1) > 1:
-            outcomes = sweep(
-                self.program,
-                self.candidates,
-                fresh,
-                len(fresh),
-                self.solvers.registry,
-                self.ranking.options,
-            )
+        if len(fresh) * len(self.program.columns) > _WORTH_SPREADING or self.options.is_spread:
+            outcomes = (o for run in self._sweep.runs(fresh, len(fresh)) for o in run.outcomes)
             for done, outcome in enumerate(outcomes, start=1):
                 self._record(outcome.chosen, outcome.status, outcome.cost)
                 self.options.progress(f"Solving outages: {done} of {len(fresh)}", done, len(fresh))
@@ -103,12 +108,14 @@ class Contest:
         self.costs[chosen] = math.inf if cost is None else cost
 
     def known_worst(self, spared: Collection[int] = ()) -> OutageSet:
-        """The dearest set so far that leaves these candidates alone; the smallest, if several
-        tie.
-        """
+        """The dearest set so far that leaves these candidates alone; of ties, the smallest."""
         self.cost(())
-        allowed = (chosen for chosen in self.costs if not any(c in spared for c in chosen))
-        return max(allowed, key=lambda chosen: (float(f"{self.costs[chosen]:.7g}"), -len(chosen)))
+        barred = set(spared)
+        allowed = (chosen for chosen in self.costs if barred.isdisjoint(chosen))
+        costs = {chosen: self.costs[chosen] for chosen in allowed}
+        most = max(costs.values())
+        floor = most - _TIE * abs(most) if math.isfinite(most) else most
+        return min((c for c, cost in costs.items() if cost >= floor), key=lambda c: (len(c), c))
 
     def among(self, spared: Collection[int]) -> list[int]:
         return [c for c in range(len(self.candidates)) if c not in spared]
@@ -123,6 +130,16 @@ class Contest:
             name = "enumerate" if self.budget.count() <= _FEW or self.is_conic else "dual"
         selector: Selector = self.solvers.registry.driver("selectors", name)(self)
         return selector
+
+
+def _anew(
+    program: ies.Program,
+    candidates: Candidates,
+    budget: Budget,
+    registry: ies.Registry,
+    options: ies.Options,
+) -> Contest:
+    return Contest(program, candidates, budget, ies.Solvers(registry, options))
 
 
 @attrs.frozen

@@ -102,13 +102,19 @@ def _ratings(program: ies.Program) -> Floats:
     ratings, columns = np.full(program.flags().shape, np.inf), program.columns
     rated = columns[(columns.upper_limit == ies.RATING) & (columns.lower < columns.upper)]
     np.minimum.at(ratings, (rated.member, rated.step), rated.upper)
-    for uses in (uses[uses.name == ies.RATING] for uses in program.laws if uses.law == ies.Disc()):
+    discs = (
+        uses for uses in (*program.laws, *(u for _, u in program.treated)) if uses.law == ies.Disc()
+    )
+    for uses in (uses[uses.name == ies.RATING] for uses in discs):
         np.minimum.at(ratings, (uses.member, uses.step), uses.parameters[0])
     return ratings
 
 
 def _with_soft_ratings(program: ies.Program, ratings: Floats, price: float) -> ies.Program:
     """One more column for each rated member and step, which adds to its rating."""
+    if any(ies.RATING in uses.name for _, uses in program.treated):
+        problem = "cannot soften ratings that polyhedra stand in for"
+        raise ies.InputError.at("contingency.overload_cost", problem, "Leave the treatment exact.")
     members, steps = np.nonzero(np.isfinite(ratings))
     labels = ies.Labelled(
         member=members, step=steps, name=np.full(len(members), OVERLOAD, dtype=object)

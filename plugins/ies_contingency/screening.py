@@ -14,10 +14,9 @@ import iescore as ies
 from ies_contingency.budget import Budget, BudgetLike
 from ies_contingency.plan import NoPlanError, ScheduleLike, planned_values
 from ies_contingency.response import Response
-from ies_contingency.sweep import Outcome, branches_of, sweep
+from ies_contingency.sweep import OVERLOADED, Outcome, Run, Sweep, branches_of
 from ies_dispatch import Day
 
-_OVERLOADED = 1e-4
 _MOST_SETS = 10**7
 
 
@@ -48,9 +47,11 @@ def screen(
         return attrs.evolve(error.result, study="screen", seconds=effort.elapsed).about(case)
     tally = _Tally(response, program)
     sets = itertools.islice(budget.sets(), 1, None)
-    for outcome in sweep(program, response.candidates, sets, count, case.registry, effort):
-        tally.add(outcome)
-        effort.progress(f"Screening: {len(tally.entries)} of {count}", len(tally.entries), count)
+    with Sweep(program, response.candidates, response.day.solvers) as sweep:
+        for run in sweep.runs(sets, count):
+            tally.add(run)
+            done = len(tally.entries)
+            effort.progress(f"Screening: {done} of {count}", done, count)
     result = tally.result(count, effort).with_details(hubs=hubs)
     return attrs.evolve(result, seconds=effort.elapsed).about(case)
 
@@ -59,51 +60,33 @@ class _Tally:
     def __init__(self, response: Response, program: ies.Program) -> None:
         self._response, self._program = response, program
         self._branches = branches_of(program)
-        shape = len(self._branches), len(program.periods)
-        self._least, self._most, self._overloads = (
-            np.full(shape, np.nan),
-            np.full(shape, np.nan),
-            np.zeros(shape),
-        )
+        self._all = Run.empty(program)
         self._graph: nx.MultiGraph[int] = nx.MultiGraph()
         for branch in self._branches.tolist():
             start, end = program.members[branch].nodes[:2]
             self._graph.add_edge(start, end, branch)
         self._sections = nx.number_connected_components(self._graph)
-        self._solved: list[Outcome] = []
         self.entries: list[dict[str, Any]] = []
 
-    def add(self, outcome: Outcome) -> None:
-        ids = self._response.candidates.named(outcome.chosen)
+    def add(self, run: Run) -> None:
+        self._all.extend(run)
+        self.entries += map(self._entry, run.outcomes)
+
+    def _entry(self, outcome: Outcome) -> dict[str, Any]:
         entry: dict[str, Any] = {
-            "outages": ids,
-            "overload": None,
+            "outages": self._response.candidates.named(outcome.chosen),
+            "overload": outcome.overload,
             "shed_cost": outcome.shed_cost,
             "cost": outcome.cost,
-        }
-        entry |= {
             "status": outcome.status,
             "islands": self._makes_islands(outcome),
-            "overloaded": {},
+            "overloaded": {self._id(row): peak for row, peak in outcome.peaks},
         }
-        if outcome.flows is not None and outcome.overloads is not None:
-            self._least, self._most = (
-                np.fmin(self._least, outcome.flows),
-                np.fmax(self._most, outcome.flows),
-            )
-            self._overloads = np.maximum(self._overloads, outcome.overloads)
-            peaks = outcome.overloads.max(axis=1)
-            entry["overload"] = float(outcome.overloads.sum()) * self._program.hours
-            entry["overloaded"] = {
-                self._id(row): float(peaks[row])
-                for row in np.flatnonzero(peaks > _OVERLOADED).tolist()
-            }
-            self._solved.append(attrs.evolve(outcome, flows=None, overloads=None))
         if outcome.status == "infeasible":
             entry["cause"] = ies.conflict_text(self._response.day.case, outcome.conflict)
         if outcome.last_resorts:
             entry["last_resorts"] = list(outcome.last_resorts)
-        self.entries.append(entry)
+        return entry
 
     def _id(self, row: int) -> str:
         return self._program.members[int(self._branches[row])].id
@@ -116,10 +99,13 @@ class _Tally:
             if self._program.members[m].is_branch
         ]
         left = nx.restricted_view(self._graph, out, edges)
+        if len(edges) == len(out):  # far quicker, as a way round is mostly short
+            return not all(nx.has_path(left, start, end) for start, end, _ in edges)
         return bool(nx.number_connected_components(left) > self._sections)
 
     def result(self, count: int, options: ies.Options) -> ies.Result:
-        case, solved, periods = self._response.day.case, self._solved, self._program.periods
+        case, periods = self._response.day.case, self._program.periods
+        solved = [outcome for outcome in self._all.outcomes if outcome.cost is not None]
         entries = sorted(
             self.entries, key=lambda e: -np.inf if e["cost"] is None else -float(f"{e['cost']:.9g}")
         )
@@ -129,7 +115,7 @@ class _Tally:
         )
         status = next((s for s in ("limit", "relaxed", "feasible") if s in statuses), "optimal")
         worst = max(solved, key=lambda outcome: outcome.cost or 0.0, default=None)
-        residual = max((outcome.residual or 0.0 for outcome in solved), default=None)
+        checks = [outcome.physics for outcome in solved if outcome.physics]
         notes = [f"Only {len(entries)} of {count} sets were solved in time."] * (
             len(entries) < count
         )
@@ -146,10 +132,9 @@ class _Tally:
             gap=None
             if worst is None or worst.bound is None
             else ies.relative_gap(worst.cost or 0.0, worst.bound),
-            physics={
-                "exact": residual is not None and residual <= ies.EXACT,
-                "worst_residual": residual,
-            },
+            physics=ies.Physics.worst(checks).figures
+            if checks
+            else {"exact": False, "worst_residual": None},
             notes=notes,
             details={
                 "models": {name: network.name for name, network in case.networks.items()},
@@ -165,13 +150,13 @@ class _Tally:
         )
 
     def _violations(self) -> dict[str, Any]:
-        overloaded = self._overloads > _OVERLOADED
+        overloaded = self._all.overloads > OVERLOADED
         return {
             "insecure": sum(bool(entry["overloaded"]) for entry in self.entries),
             "overload": sum(entry["overload"] or 0.0 for entry in self.entries),
             "lines": int(overloaded.any(axis=1).sum()),
             "line_periods": int(overloaded.sum()),
-            "worst": float(self._overloads.max(initial=0.0)),
+            "worst": float(self._all.overloads.max(initial=0.0)),
         }
 
     def _flows(self) -> Any:
@@ -179,10 +164,10 @@ class _Tally:
         records = (
             {
                 "id": self._id(row),
-                "least": self._least[row],
-                "most": self._most[row],
+                "least": self._all.least[row],
+                "most": self._all.most[row],
                 "rating": np.where(np.isinf(ratings[row]), np.nan, ratings[row]),
-                "overload": self._overloads[row],
+                "overload": self._all.overloads[row],
             }
             for row in range(len(self._branches))
         )

@@ -15,24 +15,45 @@ from ies_contingency.budget import Candidates, OutageSet
 from ies_contingency.response import OVERLOAD
 from iescore import Floats
 
+OVERLOADED = 1e-4  # MW
 _RUNS = 64  # to share out, where there are sets enough
 _SHORTEST_RUN, _LONGEST_RUN = 5, 200
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen
 class Outcome:
-    """The response to one set. `flows` and `overloads` have a row for each branch."""
+    """The response to one set. `peaks` has the largest overload of each branch that has any."""
 
     chosen: OutageSet
     status: str
     cost: float | None = None
     bound: float | None = None
     shed_cost: float | None = None
-    residual: float | None = None
-    flows: Floats | None = None
-    overloads: Floats | None = None
+    physics: ies.Physics | None = None
+    overload: float | None = None
+    peaks: tuple[tuple[int, float], ...] = ()
     conflict: tuple[ies.Limit, ...] = ()
     last_resorts: tuple[str, ...] = ()
+
+
+@attrs.define(eq=False)
+class Run:
+    """Some outcomes, with each branch's least and most flow and largest overload over them."""
+
+    outcomes: list[Outcome]
+    least: Floats
+    most: Floats
+    overloads: Floats
+
+    @classmethod
+    def empty(cls, program: ies.Program) -> Run:
+        shape = len(branches_of(program)), len(program.periods)
+        return cls([], np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape))
+
+    def extend(self, other: Run) -> None:
+        self.outcomes += other.outcomes
+        self.least, self.most = np.fmin(self.least, other.least), np.fmax(self.most, other.most)
+        self.overloads = np.maximum(self.overloads, other.overloads)
 
 
 def branches_of(program: ies.Program) -> ies.Ints:
@@ -58,48 +79,55 @@ class _Worker:
         )
         self._overloads = np.flatnonzero(program.columns.name == OVERLOAD)
 
-    def __call__(self, run: tuple[OutageSet, ...]) -> list[Outcome]:
+    def __call__(self, sets: tuple[OutageSet, ...]) -> Run:
         self._live.rewind()
-        return [self._outcome(chosen) for chosen in run]
+        run = Run.empty(self._program)
+        for chosen in sets:
+            self._add(chosen, run)
+        return run
 
-    def _outcome(self, chosen: OutageSet) -> Outcome:
+    def _add(self, chosen: OutageSet, run: Run) -> None:
         program = self._program
         operation = self._live.operate(self._candidates.struck(program, chosen))
         solution, point = operation.solution, operation.solution.point
         if point is None:
-            return Outcome(chosen, solution.status, conflict=operation.conflict)
+            if solution.status != "limit":
+                run.outcomes.append(Outcome(chosen, solution.status, conflict=operation.conflict))
+            return
         flows, overloads = np.zeros((2, *program.flags().shape))
         ports, columns = program.ports[self._sending], program.columns[self._overloads]
         flows[ports.member, ports.step] = -(program.port_matrix @ point.values)[self._sending]
         flows[operation.service.failed] = np.nan
         overloads[columns.member, columns.step] = point.values[self._overloads]
-        return Outcome(
+        flows, overloads = flows[self._branches] + 0.0, overloads[self._branches] + 0.0
+        peaks = overloads.max(axis=1)
+        outcome = Outcome(
             chosen,
             solution.status,
             point.cost,
             solution.bound,
             float(program.columns.shed_cost @ point.values),
-            point.physics.residual,
-            flows[self._branches],
-            overloads[self._branches],
+            point.physics,
+            float(overloads.sum()) * program.hours,
+            tuple((row, float(peaks[row])) for row in np.flatnonzero(peaks > OVERLOADED).tolist()),
             last_resorts=tuple(dict.fromkeys(resort.component for resort in operation.resorts)),
         )
+        if solution.status != "limit":
+            run.extend(Run([outcome], flows, flows, overloads))
 
 
-def sweep(
-    program: ies.Program,
-    candidates: Candidates,
-    sets: Iterable[OutageSet],
-    count: int,
-    registry: ies.Registry,
-    options: ies.Options,
-) -> Iterator[Outcome]:
-    """The outcome of each set, in order, until the time is up."""
-    length = int(np.clip(count // _RUNS, _SHORTEST_RUN, _LONGEST_RUN))
-    pending = iter(sets)
-    runs = iter(
-        lambda: tuple(itertools.islice(pending, length)) if options.remaining > 0 else (), ()
-    )
-    setup = partial(_Worker, program, candidates, registry, options.for_workers())
-    for outcomes in ies.spread(setup, runs, math.ceil(count / length), options.jobs):
-        yield from (outcome for outcome in outcomes if outcome.status != "limit")
+class Sweep(ies.Workers[tuple[OutageSet, ...], Run]):
+    """Workers that keep the program, and their solvers warm, from one call of `runs` to the
+    next.
+    """
+
+    def __init__(self, program: ies.Program, candidates: Candidates, solvers: ies.Solvers) -> None:
+        setup = partial(_Worker, program, candidates, solvers.registry, solvers.options)
+        super().__init__(setup, Run, solvers.options)
+
+    def runs(self, sets: Iterable[OutageSet], count: int) -> Iterator[Run]:
+        """The outcome of each set, in order, until the time is up."""
+        length, pending = int(np.clip(count // _RUNS, _SHORTEST_RUN, _LONGEST_RUN)), iter(sets)
+        tasks = iter(lambda: tuple(itertools.islice(pending, length)), ())
+        in_time = itertools.takewhile(lambda _: self.options.remaining > 0, tasks)
+        return self.map(in_time, math.ceil(count / length))

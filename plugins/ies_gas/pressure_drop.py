@@ -10,7 +10,7 @@ from iescore import Floats
 
 
 @attrs.frozen
-class PressureDrop(ies.Law):
+class PressureDrop(ies.Friction):
     """Weymouth's `f|f| = C²(start² - end²)`, on (f, start, end), in pressures that are not squared.
 
     The parameters are C, and the least and most of each pressure.
@@ -24,6 +24,25 @@ class PressureDrop(ies.Law):
 
     def gradient(self, x: Floats, parameters: Floats) -> Floats:
         return np.array([2 * np.abs(x[0]) / parameters[0] ** 2, -2 * x[1], 2 * x[2]])
+
+    def flow_range(self, x: Sequence[ies.Argument], parameters: Floats) -> tuple[Floats, Floats]:
+        constant, start_low, start_high, end_low, end_high = parameters
+        pushes = np.array([start_low**2 - end_high**2, start_high**2 - end_low**2])
+        low, high = np.clip(
+            constant * np.sign(pushes) * np.sqrt(np.abs(pushes)), x[0].lower, x[0].upper
+        )
+        return low, high
+
+    def point_at(self, flow: Floats, x: Sequence[ies.Argument], parameters: Floats) -> Floats:
+        """With the far pressure low, where the ratio of the two, which sets a tangent, is
+        widest.
+        """
+        constant, start_low, start_high, end_low, end_high = parameters
+        far = np.maximum(
+            np.where(flow > 0, end_low, start_low), np.maximum(start_high, end_high) / 10
+        )
+        near = np.hypot(far, flow / constant)
+        return np.array([flow, np.where(flow > 0, near, far), np.where(flow > 0, far, near)])
 
     def relaxation(self, x: Sequence[ies.Argument], parameters: Floats) -> Iterable[ies.Cone]:
         """A cone where the direction is known, and else the hull of f|f| over a product's

@@ -210,7 +210,11 @@ class Operator(Participant):
 
     def _solve(self, problem: ies.Convex, terms: Terms, cap: float | None) -> ies.Answer:
         problem = self._commitments.holding(problem) if self._commitments else problem
-        answer = self._solvers.solve(self._under(problem, terms, cap))
+        problem = self._under(problem, terms, cap)
+        answer = self._solvers.solve(problem)
+        if answer.status == "optimal" and problem.has_choices:
+            # A search stops within its gap, which is too rough for the rounds to settle.
+            answer = self._solvers.solve(problem.with_choice(answer.values[problem.integer]))
         if answer.status != "optimal":
             status = "infeasible" if answer.status == "infeasible" else "limit"
             raise NoAnswerError(status, f"{self.name} found no plan ({answer.status}).")

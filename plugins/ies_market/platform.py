@@ -39,7 +39,7 @@ class Platform(ies.Planner):
         else:
             self._platform, parts = split(case)
             # The time limit ends the rounds, not an operator's solve: a final plan is still owed.
-            patient = attrs.evolve(options.for_workers(), patient=True)
+            patient = attrs.evolve(options, patient=True, progress=lambda *_: None)
             self._participants = [Operator(name, part, patient) for name, part in parts.items()]
         # Threads will do: solvers and sockets release Python's lock, and Pyomo is done by then.
         cores = len(self._participants) if self.remote else os.cpu_count()

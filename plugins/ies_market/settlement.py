@@ -27,7 +27,9 @@ def settled(
     costs = {
         p.name: part.objective or 0.0 for p, part in zip(market.participants, parts, strict=True)
     }
-    physics = _physics(result, max(part.mismatch for part in parts))
+    # The whole obeys the physics if each part does, and the two sides of each border agree.
+    borders = ies.Physics(max(part.mismatch for part in parts), "the agreement at a border")
+    physics = ies.Physics.worst([borders, ies.Physics.of(result.physics)]).figures
     gap = None if bound is None else ies.relative_gap(result.objective, bound)
     if bound is not None and gap is not None and gap <= ies.EXACT:
         bound = min(bound, result.objective)
@@ -64,14 +66,6 @@ def _bound(market: Market, clearing: Clearing) -> float | None:
         market.each(lambda participant: participant.quote(prices[market.place(participant)[1]])[0])
     )
     return total if math.isfinite(total) else None
-
-
-def _physics(result: ies.Result, mismatch: float) -> dict[str, Any]:
-    """The whole obeys the physics if each part does, and the two sides of each border agree."""
-    if mismatch <= result.physics["worst_residual"]:
-        return result.physics
-    exact = mismatch <= ies.EXACT
-    return {"exact": exact, "worst_residual": mismatch, "worst_at": "the agreement at a border"}
 
 
 def _trades(market: Market, clearing: Clearing, periods: range, hours: float) -> Any:

@@ -10,7 +10,8 @@ _TRUST = {
     "optimal": "The answer obeys the physics, and a bound shows that "
     "no other is better by more than the gap.",
     "feasible": "The answer obeys the physics. A better one may exist.",
-    "relaxed": "These are a relaxation's figures, and no plan to carry out.",
+    "relaxed": "These are the figures of a relaxation or a stand-in "
+    "for the laws, and no plan to carry out.",
     "limit": "The run stopped at a limit: this is the best that it had found.",
     "infeasible": "There is no answer: the limits below conflict.",
 }

@@ -114,7 +114,9 @@ class Walk:
             if not len(partial) and tolerance == _CLOSE:
                 return values
             tolerance = tolerance if len(partial) else _CLOSE
-            problem.upper[partial[values[partial] <= np.median(values[partial] if len(partial) else 0)]] = 0.0
+            problem.upper[
+                partial[values[partial] <= np.median(values[partial] if len(partial) else 0)]
+            ] = 0.0
 
     def _promise(self, forest: Forest) -> float:
         """What its devices would gain if each island's root kept its present prices."""

@@ -116,6 +116,27 @@ class Planning(robust.TwoStage[Floats]):
         return short
 
 
-def planned(planning: Planning, options: ies.Options) -> robust.Bounds[Floats]:
+@attrs.frozen(eq=False)
+class Planned:
+    """The best plan, if any. `lower` and `upper` bound the optimum's value, negated."""
+
+    plan: Floats | None
+    lower: float
+    upper: float
+    rounds: int
+    finished: bool
+    retreated: bool
+    scenarios: list[tuple[float, ...]]
+
+
+def planned(planning: Planning, options: ies.Options) -> Planned:
     bounds = robust.generate(planning, options, "Restoring, ")
-    return attrs.evolve(bounds, finished=bounds.finished and planning.closed)
+    return Planned(
+        bounds.best,
+        bounds.lower,
+        bounds.upper,
+        bounds.rounds,
+        bounds.finished and planning.closed,
+        planning.retreated,
+        planning.scenarios,
+    )

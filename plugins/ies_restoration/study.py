@@ -14,10 +14,9 @@ import ies_robust as robust
 import iescore as ies
 from ies_restoration.blackout import ROOT, Blackout
 from ies_restoration.network import under
-from ies_restoration.planning import Planning, planned
+from ies_restoration.planning import Planned, Planning, planned
 from ies_restoration.sheet import steps_of, table_of
 from ies_restoration.switching import Switching
-from iescore import Floats
 
 _SECONDS = 60.0  # a large case would otherwise never end
 
@@ -51,16 +50,21 @@ def restore(
         ies.Solvers(case.registry, effort),
     )
     planning = Planning(switching, shape, solvers)
-    if shape is not None:
-        shape.vertices(planning.errors.ids)  # its mistakes, before any time is spent
-    bounds = planned(planning, effort)
-    if bounds.best is None or bounds.lower == math.inf:
+    # Its mistakes show here, before any time is spent.
+    vertices = None if shape is None else shape.vertices(planning.errors.ids)
+    # The search goes by the clock, and samples that are resumed must be of the same plan.
+    problem = switching.problem, switching.blackout.program, vertices
+    keeping = effort if samples else attrs.evolve(effort, checkpoint=None, resume=False)
+    bounds = ies.remembered(
+        keeping, (problem, effort.time_limit), Planned, lambda: planned(planning, effort)
+    )
+    if bounds.plan is None or bounds.lower == math.inf:
         result = _without_plan(case, bounds.lower == math.inf)
     else:
         result = _result(switching, bounds, solvers)
-        result = attrs.evolve(result, notes=(*_notes(switching, planning, bounds), *result.notes))
+        result = attrs.evolve(result, notes=(*_notes(switching, bounds), *result.notes))
         if shape is not None:
-            named = [planning.errors.named(np.array(errors)) for errors in planning.scenarios]
+            named = [planning.errors.named(np.array(errors)) for errors in bounds.scenarios]
             result = result.with_details(
                 rounds=bounds.rounds,
                 scenarios=named,
@@ -68,7 +72,7 @@ def restore(
                 robust=math.isfinite(bounds.upper),
             )
         if samples:
-            program = under(switching.blackout.program, switching, bounds.best)
+            program = under(switching.blackout.program, switching, bounds.plan)
             result = result.with_details(**robust.sampled(program, samples, seed, solvers))
     damage = [
         {"component": o.component, "first": 1, "last": o.periods(case.periods)[-1]}
@@ -98,12 +102,10 @@ def _without_plan(case: ies.Case, proved: bool) -> ies.Result:
     return ies.Result(case=case.name, status="infeasible" if proved else "limit", notes=(note,))
 
 
-def _result(
-    switching: Switching, bounds: robust.Bounds[Floats], solvers: ies.Solvers
-) -> ies.Result:
+def _result(switching: Switching, bounds: Planned, solvers: ies.Solvers) -> ies.Result:
     """The plan's cheapest dispatch at the forecast, with exact physics."""
-    assert bounds.best is not None
-    blackout, plan = switching.blackout, bounds.best
+    assert bounds.plan is not None
+    blackout, plan = switching.blackout, bounds.plan
     program, out = under(blackout.program, switching, plan), ~switching.on(plan)
     solution = ies.solve(
         program, solvers.with_options(patient=True, gap=max(solvers.options.gap, 1e-4))
@@ -129,9 +131,7 @@ def _result(
     )
 
 
-def _notes(
-    switching: Switching, planning: Planning, bounds: robust.Bounds[Floats]
-) -> Iterator[str]:
+def _notes(switching: Switching, bounds: Planned) -> Iterator[str]:
     blackout = switching.blackout
     if not any(
         f.source == ROOT and can
@@ -142,7 +142,7 @@ def _notes(
     if len(loads):
         ids = ies.listed([blackout.program.members[load].id for load in loads])
         yield f"With no shed_cost or no demand, these loads add nothing to a plan's value: {ids}."
-    if planning.retreated:
+    if bounds.retreated:
         yield "Some pick-ups were put off, by a heuristic, to meet the exact physics."
     if math.isinf(bounds.upper):
         yield "This plan does not hold for all the forecast errors: give the search more time."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import attrs
@@ -11,8 +12,9 @@ import numpy as np
 
 import ies_contingency as contingency
 import iescore as ies
-from ies_robust.defence import Copied, Defence, Plan, Pooled
-from ies_robust.generation import Bounds, generate
+from ies_robust.defence import Copied, Defence, Pooled
+from ies_robust.generation import Bounds
+from ies_robust.search import Finding, Search
 
 _METHODS: dict[str, type[Defence]] = {"pool": Pooled, "ccg": Copied}
 _MOST_POINTS = 20
@@ -47,12 +49,20 @@ def harden(
         except contingency.NoPlanError as error:
             return attrs.evolve(error.result, study="harden", seconds=effort.elapsed).about(case)
         money = contingency.Budget.parse(budget, contest.candidates, case, "--budget", whole=False)
-        study = _Study(response, contest, _METHODS[method], selector)
-        results = []
-        for limits in _steps(money, study.prices) if sweep else [money.limits]:
-            results.append(study.solve(attrs.evolve(money, limits=limits)))
-            if effort.remaining <= 0:
-                break
+        prices = np.array([case[id].hardening_cost for id in contest.candidates.ids], dtype=float)
+        steps = list(_steps(money, prices)) if sweep else [money.limits]
+        budgets = [attrs.evolve(money, limits=limits) for limits in steps]
+        choices, results = (prices, _METHODS[method], selector), []
+        # Budgets learn from each other, so they are dealt out only if that is asked for.
+        spread = (
+            effort if sweep and effort.is_spread else attrs.evolve(effort, jobs=1, scheduler=None)
+        )
+        setup = partial(Search.anew, contest.recipe, *choices)
+        with ies.Workers(setup, Finding, spread, Search(contest, *choices)) as workers:
+            for finding in workers.map(budgets, len(budgets)):
+                results.append(_result(response, contest, finding))
+                if effort.remaining <= 0:
+                    break
     result = (
         _with_curve(results, complete=results[-1].budget == sum(money.limits))
         if sweep
@@ -78,84 +88,32 @@ def _steps(money: contingency.Budget, prices: ies.Floats) -> Iterator[tuple[floa
             yield tuple(limits)
 
 
-class _Study:
-    def __init__(
-        self,
-        response: contingency.Response,
-        contest: contingency.Contest,
-        method: type[Defence],
-        selector: str | None,
-    ) -> None:
-        self._response, self._contest, self._method, self._name = (
-            response,
-            contest,
-            method,
-            selector,
+def _result(
+    response: contingency.Response, contest: contingency.Contest, found: Finding
+) -> ies.Result:
+    result = contingency.response_to(response, contest, found.outages)
+    gap = None if found.upper is None else Bounds[None](None, found.lower, found.upper).gap
+    notes = [*contingency.CAVEATS[found.proof]]
+    if not found.finished:
+        most = "an unknown amount" if found.upper is None else f"at most {found.upper:,.2f}"
+        notes.append(
+            "The search was cut short: these are the worst outages "
+            f"found, and the plan's worst cost {most}."
         )
-        self.prices = np.array(
-            [response.day.case[id].hardening_cost for id in contest.candidates.ids], dtype=float
-        )
-        self._selector: contingency.Selector | None = None
-        self._verdicts: dict[Plan, contingency.Verdict] = {}
-
-    def solve(self, money: contingency.Budget) -> ies.Result:
-        contest, spent = self._contest, sum(money.limits)
-        contest.solve_at_leisure(())
-        try:
-            self._selector = self._selector or contest.selector(self._name)
-            defence = self._method(self._selector, self.prices, money, self._verdicts)
-            bounds = generate(defence, contest.options, f"Budget {spent:g}, ")
-        except contingency.TimeUpError:
-            bounds = Bounds(finished=False)
-        plan, upper = self._best_plan(bounds, money)
-        result = contingency.response_to(self._response, contest, contest.known_worst(plan))
-        proofs = {verdict.proof for verdict in self._verdicts.values() if verdict.finished}
-        proof = next((p for p in reversed(contingency.CAVEATS) if p in proofs), "proved")
-        lower = max(bounds.lower, contest.cost(()))
-        known = proof != "heuristic" and math.isfinite(upper) and contest.physical
-        gap = Bounds[Plan](None, lower, upper).gap if known else None
-        notes = [*contingency.CAVEATS[proof]]
-        if not bounds.finished:
-            most = f"at most {upper:,.2f}" if known else "an unknown amount"
-            notes.append(
-                "The search was cut short: these are the worst outages "
-                f"found, and the plan's worst cost {most}."
-            )
-        result = result.with_details(
-            hardened=contest.candidates.named(sorted(plan)),
-            spent=float(self.prices[list(plan)].sum()),
-            budget=spent,
-            upper_bound=upper if known else None,
-            selector=self._selector.name if self._selector else self._name,
-            proof=proof,
-            rounds=bounds.rounds,
-        )
-        judged = contingency.judged(
-            result,
-            min(lower, result.objective or lower),
-            bounds.finished,
-            contest.options,
-            notes,
-            gap,
-        )
-        if gap is None and judged.objective is not None:
-            return attrs.evolve(judged, gap=None, status="feasible" if bounds.finished else "limit")
-        return judged
-
-    def _best_plan(self, bounds: Bounds[Plan], money: contingency.Budget) -> tuple[Plan, float]:
-        """Hardening more never hurts, so a plan is bounded by any verdict on a part of it."""
-        if bounds.finished and bounds.best is not None:
-            return bounds.best, bounds.upper
-        plans = [
-            p for p in (bounds.best or frozenset(), *self._verdicts) if money.allows(p, self.prices)
-        ]
-        proved = {plan: v.bound for plan, v in self._verdicts.items() if v.bound is not None}
-        uppers = {
-            plan: min((b for part, b in proved.items() if part <= plan), default=math.inf)
-            for plan in plans
-        }
-        plan = min(plans, key=uppers.__getitem__)
-        return plan, min(uppers[plan], self._contest.ceiling(plan))
+    result = result.with_details(
+        hardened=contest.candidates.named(found.plan),
+        spent=found.spent,
+        budget=found.budget,
+        upper_bound=found.upper,
+        selector=found.selector,
+        proof=found.proof,
+        rounds=found.rounds,
+    )
+    bound = min(found.lower, result.objective or found.lower)
+    judged = contingency.judged(result, bound, found.finished, contest.options, notes, gap)
+    if gap is None and judged.objective is not None:
+        return attrs.evolve(judged, gap=None, status="feasible" if found.finished else "limit")
+    return judged
 
 
 def _with_curve(results: list[ies.Result], *, complete: bool) -> ies.Result:

@@ -38,13 +38,14 @@ def sampled(program: ies.Program, samples: int, seed: int, solvers: ies.Solvers)
     options = attrs.evolve(solvers.options, patient=True)
     draws = np.random.default_rng(seed).uniform(-1, 1, (samples, len(Errors(program).ids)))
     runs = [draws[first : first + _RUN] for first in range(0, samples, _RUN)]
-    setup = partial(_Worker, program, solvers.registry, options.for_workers())
+    setup = partial(_Worker, program, solvers.registry, options)
     successes = done = 0
-    for run, count in zip(runs, ies.spread(setup, runs, len(runs), options.jobs), strict=True):
-        successes, done = successes + count, done + len(run)
-        options.progress(f"Sampling: {successes} of {done} succeed", done, samples)
-        if attrs.evolve(options, patient=False, time_limit=None).remaining <= 0:  # Ctrl-C
-            break
+    with ies.Workers(setup, int, options) as workers:
+        for run, count in zip(runs, workers.map(runs, len(runs)), strict=True):
+            successes, done = successes + count, done + len(run)
+            options.progress(f"Sampling: {successes} of {done} succeed", done, samples)
+            if attrs.evolve(options, patient=False, time_limit=None).remaining <= 0:  # Ctrl-C
+                break
     rate = successes / done
     return {
         "samples": done,

@@ -11,7 +11,10 @@ from ies_gas import GasPipe
 def _renamed(case, component, tag, demand):
     fields = attrs.asdict(component, recurse=False)
     changes = {name: f"{tag}_{id}" for name, id in fields.items() if id in component.nodes}
-    changes |= {"id": f"{tag}_{component.id}", "operator": f"{tag}_{case.operator_of(component.id)}"}
+    changes |= {
+        "id": f"{tag}_{component.id}",
+        "operator": f"{tag}_{case.operator_of(component.id)}",
+    }
     if isinstance(component, Load):
         changes["demand"] = component.demand * demand
     return attrs.evolve(component, **changes)
@@ -29,7 +32,9 @@ def city(case, districts=10):
         for component in case.components
     ]
     parts += [
-        attrs.evolve(tie, id=f"{a}-{b}", from_node=f"{a}_{tie.to_node}", to_node=f"{b}_{tie.to_node}")
+        attrs.evolve(
+            tie, id=f"{a}-{b}", from_node=f"{a}_{tie.to_node}", to_node=f"{b}_{tie.to_node}"
+        )
         for a, b in itertools.pairwise(tags)
     ]
     events = {

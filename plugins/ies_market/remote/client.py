@@ -99,11 +99,7 @@ class RemoteOperator(Participant):
             case=self._platform.name,
             status="feasible",
             objective=account.cost,
-            physics={
-                "exact": residual <= ies.EXACT,
-                "worst_residual": residual,
-                "worst_at": f"a law of {self.name}",
-            },
+            physics=ies.Physics(residual, f"a law of {self.name}").figures,
             shed={name: attrs.asdict(shed) for name, shed in account.shed.items()},
             notes=[f"{self.name} took last resorts; its own plan lists them."]
             * account.last_resorts,

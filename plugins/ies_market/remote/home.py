@@ -131,7 +131,7 @@ class Home:
             cost=result.objective,
             shed={name: wire.Shed(s.amount, s.unit, s.cost) for name, s in result.shed.items()},
             models=result.models,
-            residual=result.physics.worst_residual,
+            residual=ies.Physics.of(result.physics).true.residual,
             mismatch=result.mismatch,
             last_resorts=bool(result.last_resorts),
         )

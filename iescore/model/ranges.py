@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from iescore.model.program import Bools, Floats, Ints, Matrix, Program, activity_ranges
+from iescore.model.program import Bools, Floats, Ints, Matrix, Program, Resort, activity_ranges
 
 _MOST_PASSES = 100
 _WORTHWHILE = 1e-3  # of a column's typical size
@@ -53,6 +53,20 @@ def ranges_in_service(intact: Program, loosest: Program, gated: Bools) -> tuple[
     )
     when_out = np.where(moves, columns.when_out, np.nan)
     return np.fmin(low, when_out), np.fmax(high, when_out)
+
+
+def own_ranges(program: Program) -> tuple[Floats, Floats]:
+    """The range of each column in service, going only by its member's rows and nodes' bounds."""
+    columns, rows = program.columns, program.rows
+    own = np.flatnonzero(
+        ~rows.is_balance & ~_reaches_afar(program) & (rows.resort != Resort.FALL_SHORT)
+    )
+    low, high = _one_pass(
+        program.matrix[own], rows.lower[own], rows.upper[own], columns.lower, columns.upper
+    )
+    is_node = np.array([member.carrier is not None for member in program.members])[columns.member]
+    sound = ~is_node & (low <= high)
+    return np.where(sound, low, columns.lower), np.where(sound, high, columns.upper)
 
 
 def without_idle_rows(program: Program) -> Program:

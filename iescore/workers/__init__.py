@@ -1,0 +1,1 @@
+"""Independent pieces of work, spread over processes or a cluster."""

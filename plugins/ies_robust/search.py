@@ -1,0 +1,92 @@
+"""The best hardening for one budget after another, each learning from those before."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import attrs
+
+import ies_contingency as contingency
+import iescore as ies
+from ies_robust.defence import Defence, Plan
+from ies_robust.generation import Bounds, generate
+
+
+@attrs.frozen(kw_only=True)
+class Finding:
+    """A plan and the worst outages known for it. The optimum lies from `lower` to `upper`."""
+
+    budget: float
+    spent: float
+    plan: list[int]
+    outages: tuple[int, ...]
+    lower: float
+    upper: float | None
+    finished: bool
+    rounds: int
+    proof: str
+    selector: str | None
+
+
+class Search:
+    def __init__(
+        self,
+        contest: contingency.Contest,
+        prices: ies.Floats,
+        method: type[Defence],
+        selector: str | None,
+    ) -> None:
+        self._contest, self._prices, self._method, self._name = contest, prices, method, selector
+        self._selector: contingency.Selector | None = None
+        self._verdicts: dict[Plan, contingency.Verdict] = {}
+
+    @classmethod
+    def anew(
+        cls,
+        contest: Callable[[], contingency.Contest],
+        prices: ies.Floats,
+        method: type[Defence],
+        selector: str | None,
+    ) -> Search:
+        return cls(contest(), prices, method, selector)
+
+    def __call__(self, money: contingency.Budget) -> Finding:
+        contest, budget = self._contest, sum(money.limits)
+        contest.solve_at_leisure(())
+        try:
+            self._selector = self._selector or contest.selector(self._name)
+            defence = self._method(self._selector, self._prices, money, self._verdicts)
+            bounds = generate(defence, contest.options, f"Budget {budget:g}, ")
+        except contingency.TimeUpError:
+            bounds = Bounds(finished=False)
+        plan, upper = self._best_plan(bounds, money)
+        proofs = {verdict.proof for verdict in self._verdicts.values() if verdict.finished}
+        proof = next((p for p in reversed(contingency.CAVEATS) if p in proofs), "proved")
+        known = proof != "heuristic" and math.isfinite(upper) and contest.physical
+        return Finding(
+            budget=budget,
+            spent=float(self._prices[list(plan)].sum()),
+            plan=sorted(plan),
+            outages=contest.known_worst(plan),
+            lower=max(bounds.lower, contest.cost(())),
+            upper=upper if known else None,
+            finished=bounds.finished,
+            rounds=bounds.rounds,
+            proof=proof,
+            selector=self._selector.name if self._selector else self._name,
+        )
+
+    def _best_plan(self, bounds: Bounds[Plan], money: contingency.Budget) -> tuple[Plan, float]:
+        """Hardening more never hurts, so a plan is bounded by any verdict on a part of it."""
+        if bounds.finished and bounds.best is not None:
+            return bounds.best, bounds.upper
+        tried = (bounds.best or frozenset(), *self._verdicts)
+        plans = [plan for plan in tried if money.allows(plan, self._prices)]
+        proved = {plan: v.bound for plan, v in self._verdicts.items() if v.bound is not None}
+        uppers = {
+            plan: min((b for part, b in proved.items() if part <= plan), default=math.inf)
+            for plan in plans
+        }
+        plan = min(plans, key=uppers.__getitem__)
+        return plan, min(uppers[plan], self._contest.ceiling(plan))
