@@ -205,6 +205,10 @@ class Program:
         return members, nodes
 
     @cached_property
+    def normally_out(self) -> Bools:
+        return np.array([member.normally_out for member in self.members], dtype=bool)
+
+    @cached_property
     def carriers(self) -> Names:
         """Each member's carrier, which is its first node's."""
         homes = [self.members[m.nodes[0]] if m.nodes else m for m in self.members]

@@ -40,7 +40,7 @@ class Service:
         `fed` flags the nodes that have supply from beyond the program. Without `resting`, supply
         is not looked at.
         """
-        struck = struck | np.array([[member.normally_out] for member in program.members])
+        struck = struck | program.normally_out[:, None]
         failed = _with_attached(program, struck)
         if not resting:
             return cls(failed, program.flags())

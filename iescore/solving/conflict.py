@@ -136,7 +136,7 @@ def _absent(program: Program, service: Service, answer: Answer) -> tuple[Labelle
         np.abs(answer.duals[ports.row])
         * row_sizes(program.matrix, program.columns.scale)[ports.row]
     )
-    normal = np.array([member.normally_out for member in program.members])[ports.member]
+    normal = program.normally_out[ports.member]
     failed = ports.within(service.failed) & ~normal
     cut_off = service.resting[ports.node, ports.step] & ~failed
     labels = Labelled(

@@ -70,7 +70,9 @@ class Live:
                 self._failures = 0 if solution else self._failures + 1
                 if solution is not None:
                     return Operation(solution, damaged, service)
-        return operate(self.program, struck, self._solvers)
+        # That the intact system has an answer need not be found out for each outage again.
+        caused = self._warm is not None and self._warm.is_feasible and struck.any()
+        return operate(self.program, struck, self._solvers, pressed=bool(caused))
 
     def solve(self, narrowed: Program) -> Solution:
         """The program with narrower bounds on its columns, and nothing out."""
@@ -103,7 +105,8 @@ class _Warm:
         self._squares = self._simplex.problem.cost[inner.width :]
         self._square_tolerance = _FINE
         answer = self.relaxed(settled(family.intact), _ROUGH)
-        if answer.status == "optimal" and len(self._squares):
+        self.is_feasible = answer.status == "optimal"
+        if self.is_feasible and len(self._squares):
             allowed = (
                 max(self._options.gap * _SETTLED, 1e-8) * abs(answer.bound) / self._scaled.money
             )
@@ -135,7 +138,7 @@ class _Warm:
 
     def solve(self, damaged: Program, *, narrowed: bool = False) -> Solution | None:
         """A program that is only `narrowed` has nothing more to settle, and no last resorts."""
-        reduced = damaged if narrowed else settled(damaged)
+        reduced = damaged if narrowed or not self.family.laws else settled(damaged)
         # Holding a law's inputs makes it exact at once, and near the optimum costs next to nothing.
         curves = [uses for uses in reduced.laws if uses.law.output is not None]
         one_sided = [uses for uses in curves if uses.law.one_sided]

@@ -60,7 +60,7 @@ def operate(
     solution = solve(damaged, solvers)
     unphysical = solution.status == "relaxed" and not solvers.options.relaxed
     stuck = solution.status == "infeasible" or unphysical
-    if stuck and (pressed or _outages_are_the_cause(program, struck, solvers)):
+    if stuck and program.rows.resort.any() and (pressed or _outages_are_the_cause(program, struck, solvers)):
         found = _LastResorts(program, struck, fed, solvers).operation()
         if found is not None:
             return found
@@ -69,7 +69,7 @@ def operate(
 
 
 def _outages_are_the_cause(program: Program, struck: Bools, solvers: Solvers) -> bool:
-    if not (struck.any() and program.rows.resort.any()):
+    if not struck.any():
         return False
     intact = program.gated(Service.after(program, program.flags()).out)
     return solvers.solve(relax(intact).problem).status != "infeasible"

@@ -17,6 +17,9 @@ from ies_robust.hitting import Hitting
 
 Plan = frozenset[int]
 
+_STRIDE = 0.05
+_LATE = 0.25  # of the time limit
+
 
 class Defence(TwoStage[Plan]):
     """`verdicts` remembers each plan's worst case, across budgets."""
@@ -60,38 +63,63 @@ def _memberships(sets: list[OutageSet], width: int) -> ies.Matrix:
 
 
 class Pooled(Defence):
-    """Every set ever solved is a cut: a plan costs at least as much as any set that it does not
-    touch.
+    """Every set ever solved is a cut: a plan costs at least as much as any that it does not touch.
+
+    Each plan touches all the sets that cost more than an aim. That is the lower bound, until
+    proving each rise takes too long; from then on it is a stride above.
     """
 
-    _lower = -math.inf
+    _lower = _aim = -math.inf
+    _upper = math.inf
 
     def decide(self) -> tuple[Plan, float]:
         contest = self.contest
         self._lower = max(self._lower, contest.cost(()))
-        dear = {
-            chosen: cost
-            for chosen, cost in contest.costs.items()
-            if cost > self._lower or not chosen
-        }
-        search = Hitting(
-            dear, self.prices.tolist(), self.budget, lambda: contest.options.remaining > 0
-        )
-        plan, cost = search.best(self._lower)
-        self._lower = max(self._lower, cost)
-        return plan, self._lower
+        while True:
+            self._aim = max(self._lower, min(self._aim, self._upper * (1 - contest.options.gap / 2)))
+            dear = {s: cost for s, cost in contest.costs.items() if cost > self._lower or not s}
+            search = Hitting(dear, self.prices.tolist(), self.budget)
+            plan, cost = search.best(self._aim)
+            if cost <= self._aim:
+                return plan, self._lower
+            if not search.gave_up:
+                self._lower = self._aim = cost
+                return plan, self._lower
+            above = [chosen for chosen, cost in dear.items() if cost > self._aim]
+            if (found := self._touching(above)) is not None:
+                return found, self._lower
+            self._lower = min(dear[chosen] for chosen in above)
+            self._aim = self._lower + _STRIDE * abs(self._lower)
+
+    def _touching(self, sets: list[OutageSet]) -> Plan | None:
+        problem = self._plans().with_rows(_memberships(sets, len(self.prices)), 1.0, np.inf)
+        answer = self.contest.solvers.solve(problem)
+        if answer.status == "infeasible":
+            return None
+        if not len(answer.values):
+            raise TimeUpError
+        return frozenset(np.flatnonzero(answer.values > 0.5).tolist()) & frozenset().union(*sets)
 
     def attack(self, decision: Plan, lower: float) -> tuple[OutageSet | None, float]:
-        """Cheap tries first: to refute a plan it is enough to find any set that beats the bound."""
-        contest, floor = self.contest, self.contest.beyond(lower)
-        if decision not in self.verdicts and math.isfinite(lower):
+        """Cheap tries first: to refute a plan it is enough to find any set that beats the aim."""
+        contest, floor, options = self.contest, self.contest.beyond(self._aim), self.contest.options
+        # A run that will not close must still end with a plan that has an upper bound.
+        late = math.isinf(self._upper) and options.remaining < _LATE * (options.time_limit or 0)
+        if decision not in self.verdicts and math.isfinite(lower) and not late:
             self.selector.probe(decision, floor)
             if contest.cost(chosen := contest.known_worst(decision)) > floor:
                 return chosen, math.inf
-        return super().attack(decision, lower)
+        worst, upper = super().attack(decision, lower)
+        self._upper = min(self._upper, upper)
+        return worst, upper
 
     def add(self, scenario: Hashable) -> bool:
-        return self.contest.cost(cast(OutageSet, scenario)) > self.contest.beyond(self._lower)
+        """A plan that meets an aim above the lower bound teaches too: it lowers the aim."""
+        cost = self.contest.cost(cast(OutageSet, scenario))
+        if cost <= self.contest.beyond(self._aim) and self._aim > self._lower:
+            self._aim = self._lower
+            return True
+        return cost > self.contest.beyond(self._aim)
 
 
 class Copied(Defence):

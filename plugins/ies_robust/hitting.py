@@ -3,23 +3,18 @@
 from __future__ import annotations
 
 import bisect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
-from ies_contingency import Budget, OutageSet, TimeUpError
+from ies_contingency import Budget, OutageSet
 
 _NOISE = 1e-9
+_MOST_NODES = 10_000  # beyond which a MILP is quicker
 
 
 class Hitting:
     """Sets are bits, the dearest lowest, so the dearest untouched one is a mask's lowest bit."""
 
-    def __init__(
-        self,
-        costs: Mapping[OutageSet, float],
-        prices: list[float],
-        budget: Budget,
-        in_time: Callable[[], bool],
-    ) -> None:
+    def __init__(self, costs: Mapping[OutageSet, float], prices: list[float], budget: Budget) -> None:
         self._sets = sorted(costs, key=costs.__getitem__, reverse=True)
         self._costs = [costs[chosen] for chosen in self._sets]
         self._prices, self._groups, self._limits = (
@@ -27,7 +22,7 @@ class Hitting:
             budget.group.tolist(),
             list(budget.limits),
         )
-        self._in_time, self._nodes = in_time, 0
+        self._nodes = 0
         self._touches = [0] * len(prices)
         for place, chosen in enumerate(self._sets):
             for candidate in chosen:
@@ -36,6 +31,11 @@ class Hitting:
             min((p for p, g in zip(prices, self._groups, strict=True) if g == group), default=0.0)
             for group in range(len(self._limits))
         ]
+
+    @property
+    def gave_up(self) -> bool:
+        """Whether a better plan than `best` gave may exist."""
+        return self._nodes > _MOST_NODES
 
     def best(self, enough: float) -> tuple[frozenset[int], float]:
         """A plan and its cost. The search ends at the first that costs no more than `enough`.
@@ -63,11 +63,9 @@ class Hitting:
         self, plan: tuple[int, ...], untouched: int, barred: set[int], money: list[float]
     ) -> None:
         self._nodes += 1
-        if not self._nodes % 4096 and not self._in_time():
-            raise TimeUpError
         if not untouched & self._dearer:
             self._note(plan, _lowest(untouched))
-        if self._cost <= self._enough:
+        if self._cost <= self._enough or self.gave_up:
             return
         options = self._options(untouched & self._dearer, barred, money)
         options.sort(
@@ -78,7 +76,7 @@ class Hitting:
             left[self._groups[candidate]] -= self._prices[candidate]
             barred.add(candidate)  # from here on, plans with it have been seen
             self._branch((*plan, candidate), untouched & ~self._touches[candidate], barred, left)
-            if self._cost <= self._enough:
+            if self._cost <= self._enough or self.gave_up:
                 break
         barred.difference_update(options)
 
