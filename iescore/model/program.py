@@ -67,8 +67,12 @@ class Labelled:
         return len(self.member)
 
     def __getitem__(self, pick: Any) -> Self:
-        arrays = attrs.asdict(self, recurse=False, filter=lambda _, v: isinstance(v, np.ndarray))
-        return attrs.evolve(self, **{name: array[..., pick] for name, array in arrays.items()})
+        arrays = {name: array[..., pick] for name, array in self._arrays().items()}
+        return attrs.evolve(self, **arrays)
+
+    def _arrays(self) -> dict[str, Any]:
+        values = ((field.name, getattr(self, field.name)) for field in attrs.fields(type(self)))
+        return {name: value for name, value in values if isinstance(value, np.ndarray)}
 
     def named(self, name: str) -> Labelled:
         """Only the labels, under another name."""
@@ -77,7 +81,7 @@ class Labelled:
         )
 
     def joined(self, *others: Self) -> Self:
-        arrays = attrs.asdict(self, recurse=False, filter=lambda _, v: isinstance(v, np.ndarray))
+        arrays = self._arrays()
         parts = {k: [v, *(getattr(other, k) for other in others)] for k, v in arrays.items()}
         return attrs.evolve(self, **{k: np.concatenate(v, axis=-1) for k, v in parts.items()})
 

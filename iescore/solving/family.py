@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -42,6 +44,7 @@ class Family:
         ranges = ranges_in_service(intact, loosest, gated_rows)
         self._loosest = loosest = without_idle_rows(loosest)
         self.gated_rows = gated_rows
+        self._last: tuple[object, Any] = None, None
         self._relaxation = relaxed_within(loosest, self.laws, ranges)
         #: It holds under any of the outages.
         # A whole number that is fixed, whether in or out, is no choice.
@@ -63,7 +66,14 @@ class Family:
         return self._relaxation.cones
 
     def idle_cones(self, damaged: Program) -> Bools:
-        return _idle(self.cones, damaged)
+        return self._idle(damaged)[1]
+
+    def _idle(self, damaged: Program) -> tuple[Bools, Bools]:
+        """Flags for the facets, and the cones, that do not apply. Many calls have the same laws."""
+        if damaged.laws is not self._last[0]:
+            self._last = damaged.laws, (_idle(self.facets, damaged), _idle(self.cones, damaged))
+        facets, cones = self._last[1]
+        return facets, cones
 
     def under(self, problem: Convex, damaged: Program) -> Convex:
         """`problem`, which extends this one, with the bounds of the program under some outages."""
@@ -74,7 +84,7 @@ class Family:
         upper[: len(columns)] = np.minimum(columns.upper, loosest.columns.upper)
         row_lower[: len(rows)] = np.where(self.gated_rows, rows.lower, loosest.rows.lower)
         row_upper[: len(rows)] = np.where(self.gated_rows, rows.upper, loosest.rows.upper)
-        row_lower[len(rows) + np.flatnonzero(_idle(self.facets, damaged))] = -np.inf
+        row_lower[len(rows) + np.flatnonzero(self._idle(damaged)[0])] = -np.inf
         return attrs.evolve(
             problem, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper
         )

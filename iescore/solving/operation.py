@@ -60,7 +60,11 @@ def operate(
     solution = solve(damaged, solvers)
     unphysical = solution.status == "relaxed" and not solvers.options.relaxed
     stuck = solution.status == "infeasible" or unphysical
-    if stuck and program.rows.resort.any() and (pressed or _outages_are_the_cause(program, struck, solvers)):
+    if (
+        stuck
+        and program.rows.resort.any()
+        and (pressed or _outages_are_the_cause(program, struck, solvers))
+    ):
         found = _LastResorts(program, struck, fed, solvers).operation()
         if found is not None:
             return found

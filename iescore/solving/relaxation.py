@@ -43,27 +43,23 @@ def relax(program: Program, *, hulls: bool = True, valid_for: Program | None = N
 
 
 def relaxed_within(program: Program, laws: list[Uses], ranges: tuple[Floats, Floats]) -> Relaxation:
-    problem, facets, cones = Convex.linear_part(program), [], []
+    problem, facets, cones = Convex.linear_part(program), _Gathered(), _Gathered()
     for uses in laws:
         first, count = problem.width, uses.law.auxiliaries * len(uses)
-        scale = np.tile(problem.scale[uses.columns[0]], uses.law.auxiliaries)
-        problem = problem.with_columns(scale, 0.0, 0.0)
+        if count:
+            scale = np.tile(problem.scale[uses.columns[0]], uses.law.auxiliaries)
+            problem = problem.with_columns(scale, 0.0, 0.0)
         columns = np.vstack([uses.columns, first + np.arange(count).reshape(-1, len(uses))])
         arguments = list(_arguments(columns, len(uses.columns), ranges, problem.scale))
         for cone in uses.law.relaxation(arguments, uses.parameters):
-            picked = np.flatnonzero(np.broadcast_to(cone.where, len(uses)))
-            if not len(picked):
-                continue
-            part = _compiled(cone, columns, picked, problem.width)
-            used = part.matrix.indices[part.matrix.indices >= first]
-            problem.lower[used], problem.upper[used] = -np.inf, np.inf
-            if len(cone.rows) == 1:
-                problem = problem.with_rows(part.matrix, -part.constant, np.inf)
-                facets.append(uses[picked])
-            else:
-                problem = problem.with_cones(part)
-                cones.append(uses[picked])
-    return Relaxation(problem, facets, cones)
+            (facets if len(cone.rows) == 1 else cones).add(cone, uses, columns)
+    flat, round = facets.joined(problem.width), cones.joined(problem.width)
+    if problem.width > len(program.columns):  # an auxiliary is free only where it is used
+        used = np.concatenate([flat.matrix.indices, round.matrix.indices])
+        used = used[used >= len(program.columns)]
+        problem.lower[used], problem.upper[used] = -np.inf, np.inf
+    problem = problem.with_rows(flat.matrix, -flat.constant, np.inf) if facets.uses else problem
+    return Relaxation(attrs.evolve(problem, cones=round), facets.uses, cones.uses)
 
 
 def _arguments(
@@ -75,16 +71,34 @@ def _arguments(
         yield Argument({position: 1.0}, lower=lower, upper=upper, scale=scale[column])
 
 
-def _compiled(cone: Cone, columns: Ints, picked: Ints, width: int) -> Cones:
-    size, count = len(cone.rows), columns.shape[1]
-    heads = size * np.arange(len(picked))
-    constant = np.empty(size * len(picked))
-    matrix = sparse.csr_array((len(constant), width))
-    for offset, row in enumerate(cone.rows):
-        constant[offset::size] = np.broadcast_to(row.constant, count)[picked]
-        for position, weight in row.weights.items():
-            where = heads + offset, columns[position, picked]
-            matrix += sparse.csr_array(
-                (np.broadcast_to(weight, count)[picked], where), matrix.shape
-            )
-    return Cones(matrix, constant, np.full(len(picked), size))
+class _Gathered:
+    """Cones as loose entries, since making a sparse matrix of each takes longer than solving."""
+
+    def __init__(self) -> None:
+        self.uses: list[Uses] = []
+        none = np.zeros(0, dtype=int)
+        self._entries = [(none, none, np.zeros(0))]
+        self._constants, self._sizes, self._height = [np.zeros(0)], [none], 0
+
+    def add(self, cone: Cone, uses: Uses, columns: Ints) -> None:
+        picked = np.flatnonzero(np.broadcast_to(cone.where, len(uses)))
+        if not len(picked):
+            return
+        size, zeros = len(cone.rows), np.zeros(len(uses))
+        heads, constant = self._height + size * np.arange(len(picked)), np.empty(size * len(picked))
+        for offset, row in enumerate(cone.rows):
+            constant[offset::size] = (row.constant + zeros)[picked]
+            self._entries += [
+                (heads + offset, columns[position, picked], (weight + zeros)[picked])
+                for position, weight in row.weights.items()
+            ]
+        self.uses.append(uses[picked])
+        self._constants.append(constant)
+        self._sizes.append(np.full(len(picked), size))
+        self._height += len(constant)
+
+    def joined(self, width: int) -> Cones:
+        rows, columns, weights = map(np.concatenate, zip(*self._entries, strict=True))
+        matrix = sparse.csr_array((weights, (rows, columns)), shape=(self._height, width))
+        matrix.eliminate_zeros()
+        return Cones(matrix, np.concatenate(self._constants), np.concatenate(self._sizes))

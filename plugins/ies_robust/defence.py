@@ -76,7 +76,9 @@ class Pooled(Defence):
         contest = self.contest
         self._lower = max(self._lower, contest.cost(()))
         while True:
-            self._aim = max(self._lower, min(self._aim, self._upper * (1 - contest.options.gap / 2)))
+            self._aim = max(
+                self._lower, min(self._aim, self._upper * (1 - contest.options.gap / 2))
+            )
             dear = {s: cost for s, cost in contest.costs.items() if cost > self._lower or not s}
             search = Hitting(dear, self.prices.tolist(), self.budget)
             plan, cost = search.best(self._aim)

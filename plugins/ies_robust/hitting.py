@@ -14,7 +14,9 @@ _MOST_NODES = 10_000  # beyond which a MILP is quicker
 class Hitting:
     """Sets are bits, the dearest lowest, so the dearest untouched one is a mask's lowest bit."""
 
-    def __init__(self, costs: Mapping[OutageSet, float], prices: list[float], budget: Budget) -> None:
+    def __init__(
+        self, costs: Mapping[OutageSet, float], prices: list[float], budget: Budget
+    ) -> None:
         self._sets = sorted(costs, key=costs.__getitem__, reverse=True)
         self._costs = [costs[chosen] for chosen in self._sets]
         self._prices, self._groups, self._limits = (
