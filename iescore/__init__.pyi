@@ -59,7 +59,9 @@ from .solving.relaxation import relax
 from .solving.repair import Repair, with_tangents, worth
 from .solving.scaling import Scaled
 from .solving.simplex import Simplex, with_epigraphs
-from .solving.solve import Point, Solution, Solvers, for_search, relative_gap, solve
+from .solving.solution import Point, Solution, relative_gap
+from .solving.solve import for_search, solve
+from .solving.solvers import Solvers
 from .words import listed, periods_text
 from .workers.spreading import Workers, remembered
 

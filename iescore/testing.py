@@ -20,7 +20,7 @@ from iescore.model.situation import Situation
 from iescore.solving.operation import operate
 from iescore.solving.options import Options
 from iescore.solving.relaxation import relaxed_within
-from iescore.solving.solve import Solvers
+from iescore.solving.solvers import Solvers
 
 __all__ = [
     "check_case",

@@ -13,7 +13,7 @@ from iescore.model.program import FLOW, Floats
 from iescore.results.notes import with_notes
 from iescore.results.result import Result, Table
 from iescore.solving.operation import Operation
-from iescore.solving.solve import Point
+from iescore.solving.solution import Point
 
 _TRACE = 1e-5  # less shedding than this is the solver's rounding, and no load is named for it
 

@@ -12,7 +12,7 @@ from iescore.model.program import Bools, Floats, Labelled, Program
 from iescore.model.service import Service
 from iescore.solving.convex import Answer, Convex, row_sizes
 from iescore.solving.relaxation import Relaxation, relax
-from iescore.solving.solve import Solvers
+from iescore.solving.solvers import Solvers
 
 _NOISE = 1e-8
 _SIGNIFICANT = 1e-3  # share of the largest multiplier; interior points leave none exactly zero

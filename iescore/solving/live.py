@@ -17,7 +17,9 @@ from iescore.solving.physics import law_sizes
 from iescore.solving.scaling import Scaled
 from iescore.solving.settling import settled
 from iescore.solving.simplex import Simplex, with_epigraphs
-from iescore.solving.solve import Point, Solution, Solvers, solve
+from iescore.solving.solution import Point, Solution
+from iescore.solving.solve import solve
+from iescore.solving.solvers import Solvers
 
 _ROUGH, _FINE = 1e-4, EXACT / 4  # how far outside a law's cone a point may be
 _SETTLED = 1e-2  # of the gap asked for: what the cuts may miss of the cost

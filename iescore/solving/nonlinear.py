@@ -1,8 +1,11 @@
-"""The laws themselves, given to Ipopt. On a large mesh it is far quicker than convex repair."""
+"""The laws themselves, given to Ipopt. On a large program that is far quicker than convex
+repair.
+"""
 
 from __future__ import annotations
 
 import importlib.util
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +21,7 @@ from iescore.solving.settling import settled
 _STEP = 1e-6  # of an argument's typical size, for second derivatives by differences
 _ANCHOR = 1e-8  # a pull on unbounded columns, without which a mesh's angles may all drift
 _SOLVED = (0, 1)
-_SETTINGS: dict[str, Any] = {
+SETTINGS: dict[str, Any] = {
     "print_level": 0,
     "sb": "yes",
     "option_file_name": "",
@@ -147,7 +150,7 @@ class Nonlinear:
         self._ends = np.cumsum([len(self._problem.row_lower), *(len(p.lower) for p in self._parts)])
         self._linear = self._problem.matrix.tocoo()
 
-    def solve(self, options: Options, **settings: Any) -> Answer:
+    def solve(self, options: Options, settings: Mapping[str, Any] = SETTINGS) -> Answer:
         """A local optimum, and so no bound."""
         import ipyopt
 
@@ -174,7 +177,7 @@ class Nonlinear:
             self._jacobian,
             self._hessian,
             lambda *_: options.remaining > 0,
-            ipopt_options=_SETTINGS | settings,
+            ipopt_options=dict(settings),
         )
         duals = np.zeros(self._ends[-1])
         values, _, status = ipopt.solve(self._start.copy(), mult_g=duals)

@@ -11,7 +11,9 @@ from iescore.model.service import Service
 from iescore.solving.conflict import Limit, find_conflict
 from iescore.solving.convex import row_sizes
 from iescore.solving.relaxation import relax
-from iescore.solving.solve import Solution, Solvers, solve
+from iescore.solving.solution import Solution
+from iescore.solving.solve import solve
+from iescore.solving.solvers import Solvers
 
 _MISSED = 1e-6  # of a row's typical size: less than this is rounding, and is not reported
 _MARGIN = 1e-7  # eased a little more than was needed, so that the problem keeps an interior

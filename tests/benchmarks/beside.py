@@ -73,12 +73,15 @@ def dispatching():
         own = ours(command := f"dispatch {name} --event grid_outage")
         yield _row(f"`{name}`", "iescore", own, own, _figures(own.answer))
         patience = round(GOAL * own.seconds + 1)
-        papers = ours(f"{command} {_treated(PAPERS)} --time-limit {patience}")
-        ipopt = peer("ipopt", "ipopt_dispatch.py", name, "grid_outage", patience=patience)
-        for who, timing in (
-            ("the papers' MILP on HiGHS", papers),
-            ("the exact model on Ipopt", ipopt),
-        ):
+        rivals = {
+            "the papers' MILP on HiGHS": ours(
+                f"{command} {_treated(PAPERS)} --time-limit {patience}"
+            )
+        }
+        for form in ("plain", "tuned"):
+            script = "ipopt_dispatch.py", name, "grid_outage", form
+            rivals[f"the exact model on Ipopt, {form}"] = peer("ipopt", *script, patience=patience)
+        for who, timing in rivals.items():
             if (
                 timing.answer
                 and timing.answer["objective"]
@@ -111,7 +114,7 @@ def exact_ac():
         yield _row(f"`case{name}`", "iescore", own, own, _figures(own.answer))
         for tool in ("monee", "pandapower"):
             timing = peer(tool, f"{tool}_opf.py", pglib(name), patience=120)
-            if tool == "monee":  # pandapower's import changes the model: see the page
+            if timing.answer and timing.answer["objective"]:
                 agree(tool, own.answer["objective"], timing.answer["objective"], 1e-5)
             yield _row("", f"{tool} {version(tool)}", timing, own, _figures(timing.answer))
 

@@ -18,7 +18,7 @@ HERE = Path(__file__).parent
 # One for each, as pandapower and PyPSA need different versions of pandas.
 PEERS = {
     "monee": ["monee"],
-    "pandapower": ["pandapower>=3.5", "matpowercaseframes"],
+    "pandapower": ["pandapower", "matpowercaseframes", "scipy<1.14"],  # or its power limits fail
     "pypsa": ["pypsa", "highspy"],
 }
 
