@@ -49,12 +49,13 @@ from .solving.conditions import Conditions
 from .solving.conflict import Limit
 from .solving.convex import Answer, Cones, Convex, Solver
 from .solving.decomposition import with_blocks
+from .solving.duality import dual_of
 from .solving.family import Family
 from .solving.integers import without_choice
 from .solving.interrupt import interruptible
 from .solving.live import Live
 from .solving.operation import Operation, operate
-from .solving.options import DEFAULT_GAP, Options
+from .solving.options import Options
 from .solving.relaxation import relax
 from .solving.repair import Repair, with_tangents, worth
 from .solving.scaling import Scaled
@@ -66,7 +67,6 @@ from .words import listed, periods_text
 from .workers.spreading import Workers, remembered
 
 __all__ = [
-    "DEFAULT_GAP",
     "ERROR",
     "EXACT",
     "FLOW",
@@ -146,6 +146,7 @@ __all__ = [
     "column",
     "combined",
     "conflict_text",
+    "dual_of",
     "for_search",
     "forecast_of",
     "hookimpl",

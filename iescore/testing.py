@@ -62,9 +62,7 @@ def check_out_of_service(case: Case) -> None:
 
 
 def check_laws(case: Case, seed: int = 0) -> None:
-    """At random points of each law that the case uses, the relaxation holds and the tangent
-    fits.
-    """
+    """At random points of each law in the case, the relaxation holds and the tangent fits."""
     program = assemble(case.check()).program
     program = program.gated(Service.after(program, program.flags()).out)
     rng, solvers = np.random.default_rng(seed), Solvers(case.registry, Options())
@@ -141,9 +139,7 @@ def _contains(program: Program, uses: Uses, points: Sequence[Floats], solvers: S
 def check_coordinator(
     case: Case, name: str, outages: Sequence[Outage] = (), within: float = 1e-3
 ) -> int:
-    """It reaches the central cost over the whole horizon, with exact physics. Returns its
-    rounds.
-    """
+    """It reaches the whole horizon's central cost, with exact physics. Returns its rounds."""
     program = assemble(case.check()).program.committed()
     central = operate(
         program, struck_by(program, outages), Solvers(case.registry, Options())

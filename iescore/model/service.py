@@ -100,9 +100,7 @@ def _unsupplied(program: Program, failed: Bools, fed: Bools) -> Bools:
 
 
 def _reached(edges: Iterable[tuple[int, int]]) -> set[int]:
-    """Not networkx: importing it would add a tenth to a dispatch, and its graphs are slow to
-    make.
-    """
+    """Not networkx: its import would add a tenth to a dispatch, and its graphs are slow to make."""
     onward: dict[int, list[int]] = {}
     for start, end in edges:
         onward.setdefault(start, []).append(end)

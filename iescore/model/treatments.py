@@ -36,9 +36,7 @@ def with_treatments(program: Program, carriers: Mapping[str, Carrier]) -> Progra
 
 
 def _polyhedra(sketch: Sketch, levels: int) -> bool:
-    """The law's relaxation, with each cone inside the polyhedron of Ben-Tal and Nemirovski
-    (2001).
-    """
+    """The law's relaxation, with each cone in a polyhedron of Ben-Tal and Nemirovski (2001)."""
     law, size = sketch.uses.law, sketch.x[0].scale
     spare = [sketch.variable(-np.inf, np.inf, size) for _ in range(law.auxiliaries)]
     cones = list(law.relaxation([*sketch.x, *spare], sketch.uses.parameters))
@@ -53,9 +51,7 @@ def _polyhedra(sketch: Sketch, levels: int) -> bool:
 
 
 def _folded(sketch: Sketch, first: Affine, second: Affine, cone: Cone, levels: int) -> Affine:
-    """At least `‖(first, second)‖·cos(π/2^(levels+1))`: the point is turned and mirrored to an
-    axis.
-    """
+    """At least `‖(first, second)‖·cos(π/2^(levels+1))`, by turning and mirroring to an axis."""
 
     def above(form: Affine) -> Argument:
         size = sketch.size(first) + sketch.size(second)
@@ -76,9 +72,7 @@ def _folded(sketch: Sketch, first: Affine, second: Affine, cone: Cone, levels: i
 
 
 def _tangents(sketch: Sketch, count: int) -> bool:
-    """A binary for the direction, and tangents that allow no more flow than the drop would
-    drive.
-    """
+    """A binary for the direction, and tangents that hold the flow to what the drop drives."""
     law, x, parameters = sketch.uses.law, sketch.x, sketch.uses.parameters
     if not isinstance(law, Friction):
         return False

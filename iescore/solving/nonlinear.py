@@ -1,6 +1,4 @@
-"""The laws themselves, given to Ipopt. On a large program that is far quicker than convex
-repair.
-"""
+"""The laws themselves, given to Ipopt: on a large program far quicker than convex repair."""
 
 from __future__ import annotations
 

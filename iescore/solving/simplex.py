@@ -176,9 +176,7 @@ class Simplex:
         return bool(len(violated))
 
     def touch(self, values: Floats, curvature: Floats, tolerance: float) -> None:
-        """Tangents at a point of the problem from before `with_epigraphs`, which had this
-        curvature.
-        """
+        """Tangents at a point of the problem as it was, with this curvature, before epigraphs."""
         self.cut_off(np.concatenate([values, values[curvature > 0] ** 2]), tolerance)
 
     def require(self, matrix: Matrix, lower: Floats) -> None:

@@ -29,9 +29,7 @@ class TimeUpError(Exception):
 
 
 class Contest:
-    """`costs` remembers every set solved, with exact physics; one without a response is
-    infinite.
-    """
+    """`costs` has every set solved, with exact physics; one without a response is infinite."""
 
     def __init__(
         self, program: ies.Program, candidates: Candidates, budget: Budget, solvers: ies.Solvers

@@ -156,9 +156,7 @@ class DualSelector(Selector):
         return chosen, -problem.objective(answer.values), -answer.bound
 
     def _learn_duals(self) -> None:
-        """Raise M to the duals of the dearest sets met so far, which its rivals are likely to
-        share.
-        """
+        """Raise M to the duals of the dearest sets so far, which rivals are likely to share."""
         costs = self.contest.costs
         for chosen in heapq.nlargest(_LEARNT_FROM, costs, key=costs.__getitem__):
             if chosen not in self._met:

@@ -67,44 +67,22 @@ class Dual:
         costs: bool = True,
         factor: float = 1.0,
     ) -> ies.Convex:
-        """Minimise minus the response's cost. The first `count` columns are the candidates'
-        outages.
+        """Minimise minus the response's cost. The first `count` columns are the outages.
 
         Without `laws`, a branch only carries: then M is sure to suffice. Without `costs`, it is
         how far the response must break its rows.
         """
-        primal, conditions = self._primal, self._conditions
-        cuts, cut_sides = self._simplex.cuts
-        matrix = sparse.vstack([primal.matrix, cuts, sparse.eye_array(primal.width)], format="csr")
-        lower = np.concatenate([primal.row_lower, cut_sides, primal.lower])
-        upper = np.concatenate([primal.row_upper, np.full(len(cut_sides), np.inf), primal.upper])
-        if not laws:
-            lawful = self._rows[conditions.column < 0]
-            lower[lawful], upper[lawful] = -np.inf, np.inf
-        equal, low, high = (
-            np.flatnonzero(f)
-            for f in (
-                lower == upper,
-                np.isfinite(lower) & (lower < upper),
-                np.isfinite(upper) & (lower < upper),
-            )
+        conditions, money = self._conditions, self._scaled.money if costs else 1.0
+        primal = self._linear_primal(laws, costs)
+        dual, row = ies.dual_of(primal)
+        outages, switch = _outage_columns(count, causes)
+        first = outages.width
+        problem = outages.beside(
+            attrs.evolve(dual, cost=dual.cost * money, offset=dual.offset * money)
         )
-        row = np.concatenate([equal, low, high])
-        sides = np.concatenate([lower[equal], lower[low], upper[high]])
-        ends = [
-            np.repeat(bounds, [len(equal), len(low), len(high)])
-            for bounds in ([-np.inf, 0, -np.inf], [np.inf, np.inf, 0])
-        ]
-        problem, switch = _outage_columns(count, causes)
-        first, money = problem.width, self._scaled.money if costs else 1.0
-        problem = problem.with_columns(np.ones(len(row)), ends[0], ends[1], -sides * money)
-        dual_rows = sparse.hstack(
-            [sparse.csr_array((primal.width, first)), matrix[row].T], format="csr"
-        )
-        problem = problem.with_rows(dual_rows, primal.cost * costs, primal.cost * costs)
-        condition = np.full(len(lower), -1)
+        condition = np.full(len(primal.row_lower) + primal.width, -1)
         condition[self._rows] = np.arange(len(self._rows))
-        for sign, end in ((1.0, ends[1]), (-1.0, ends[0])):
+        for sign, end in ((1.0, dual.upper), (-1.0, dual.lower)):
             duals = np.flatnonzero((condition[row] >= 0) & (end != 0))
             own = condition[row[duals]]
             limit, when_out = factor * self.limits[own], conditions.when_out[own]
@@ -115,7 +93,18 @@ class Dual:
                 problem.width, (first + duals, sign), (gate, np.where(when_out, -limit, limit))
             )
             problem = problem.with_rows(entries, -np.inf, limit * ~when_out)
-        return attrs.evolve(problem, offset=-primal.offset * money * costs)
+        return problem
+
+    def _linear_primal(self, laws: bool, costs: bool) -> ies.Convex:
+        """With the cuts so far in place of the cones."""
+        primal = self._primal.with_rows(*self._simplex.cuts, np.inf)
+        if not laws:
+            lawful = self._rows[self._conditions.column < 0]
+            primal.row_lower[lawful], primal.row_upper[lawful] = -np.inf, np.inf
+        no_cones = ies.Cones.none(primal.width)
+        return attrs.evolve(
+            primal, cones=no_cones, cost=primal.cost * costs, offset=primal.offset * costs
+        )
 
     @property
     def moving(self) -> Ints:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import math
 from collections.abc import Collection, Iterator
@@ -13,9 +12,8 @@ import numpy as np
 import iescore as ies
 from ies_contingency.budget import Budget, OutageSet
 from ies_contingency.contest import Contest, Selector, Verdict
-from ies_contingency.envelope import UnlikeError
 from ies_contingency.greedy import climb
-from ies_contingency.grouped import enumerate_grouped
+from ies_contingency.grouped import Grouped
 from ies_contingency.sparing import Lot, Solved, Sparing
 
 _WORTH_SKIPPING = 200  # sets
@@ -30,14 +28,13 @@ class Enumeration(Selector):
     def __init__(self, contest: Contest) -> None:
         super().__init__(contest)
         self._sparing = Sparing(contest) if contest.budget.count() > _WORTH_SKIPPING else None
-        self._most = -math.inf
+        self._grouped, self._most = Grouped.of(contest), -math.inf
 
     def worst(self, spared: Collection[int] = ()) -> Verdict:
         contest = self.contest
-        if contest.is_conic and contest.ranking.options.relaxed:
-            with contextlib.suppress(UnlikeError):
-                most = enumerate_grouped(contest, spared)
-                return Verdict(contest.known_worst(spared), most, "proved")
+        if self._grouped is not None:
+            most = self._grouped.enumerate(spared)
+            return Verdict(contest.known_worst(spared), most, "proved")
         among = contest.among(spared)
         linear = self._linear(among)
         others = contest.budget.sets(c for c in among if c not in linear)

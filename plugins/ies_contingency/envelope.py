@@ -68,9 +68,7 @@ class Envelope:
         )
 
     def cost(self, struck: Bools, floor: float) -> float:
-        """The cost of these outages; or, if it is at most `floor`, perhaps only a bound within
-        that.
-        """
+        """The cost of these outages; if at most `floor`, perhaps only a bound within that."""
         program = self._program
         damaged = program.gated(
             ies.Service.after(program, struck, resting=False).failed | self._family.never
@@ -131,9 +129,7 @@ class _Day:
         )[1].ravel()
 
     def bounds(self, steps: Ints) -> Floats:
-        """For each of these periods, a cost that it does not exceed; exact, if there is only
-        one.
-        """
+        """For each of these periods, a cost that it does not exceed; exact for a lone one."""
         envelope, self.solves = self._envelope, self.solves + 1
         lower = np.where(
             envelope._sheds, self._lower[steps].min(axis=0), self._lower[steps].max(axis=0)

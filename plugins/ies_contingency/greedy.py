@@ -5,11 +5,12 @@ from collections.abc import Collection
 
 from ies_contingency.budget import OutageSet
 from ies_contingency.contest import Contest, Selector, Verdict
+from ies_contingency.grouped import Grouped
 
 
 def climb(contest: Contest, spared: Collection[int], *, swaps: bool) -> OutageSet:
     """Add the outage that hurts most, until the budget is spent; then swap one at a time."""
-    among, chosen = contest.among(spared), OutageSet()
+    among, chosen, grouped = contest.among(spared), OutageSet(), Grouped.of(contest)
 
     def best_with_one_more(start: OutageSet) -> OutageSet:
         sets = [
@@ -17,8 +18,11 @@ def climb(contest: Contest, spared: Collection[int], *, swaps: bool) -> OutageSe
             for c in among
             if c not in start and contest.budget.allows((*start, c))
         ]
-        contest.solve_all(sets)
-        return max(sets, key=contest.cost, default=start)
+        if grouped is None:
+            contest.solve_all(sets)
+        else:
+            grouped.beat(contest.cost(start), sets)
+        return max((s for s in sets if s in contest.costs), key=contest.cost, default=start)
 
     while (larger := best_with_one_more(chosen)) != chosen and math.isfinite(contest.cost(chosen)):
         chosen = larger

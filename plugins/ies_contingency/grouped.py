@@ -1,4 +1,4 @@
-"""Enumeration for a conic response whose periods stand alone."""
+"""Many sets of outages, for a conic response whose periods stand alone."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import attrs
 import iescore as ies
 from ies_contingency.budget import OutageSet
 from ies_contingency.contest import Contest, TimeUpError
-from ies_contingency.envelope import Envelope
+from ies_contingency.envelope import Envelope, UnlikeError
 
 _Found = list[tuple[OutageSet, float]]
 _RUN = 10  # sets that a worker is given at once
@@ -34,43 +34,54 @@ class _Worker:
         """The sets that may cost more than the floor, which rises as they are found."""
         floor, found = lot.floor, []
         for chosen in lot.sets:
-            if (
-                cost := self._envelope.cost(self._candidates.struck(self._program, chosen), floor)
-            ) > floor:
+            cost = self._envelope.cost(self._candidates.struck(self._program, chosen), floor)
+            if cost > floor:
                 found.append((chosen, cost))
                 floor = cost if math.isfinite(cost) else floor
         return found
 
 
-def enumerate_grouped(contest: Contest, spared: Collection[int]) -> float:
-    """The most that any set costs. Raises `UnlikeError` if the periods cannot be grouped."""
-    setup = partial(_Worker, contest.recipe)
-    with ies.Workers(setup, _Found, contest.options, here=setup()) as workers:
-        return _enumerate(contest, spared, workers)
+class Grouped:
+    """Solves only the sets that may be the dearest: one solve bounds a whole group of periods."""
 
+    def __init__(self, contest: Contest) -> None:
+        setup = partial(_Worker, contest.recipe)
+        self._contest, self._harm = contest, dict[int, float]()
+        self._workers = ies.Workers(setup, _Found, contest.options, here=setup())
 
-def _enumerate(
-    contest: Contest, spared: Collection[int], workers: ies.Workers[_Lot, _Found]
-) -> float:
-    options, among = contest.options, contest.among(spared)
-    most = contest.cost(contest.known_worst(spared))
-    total, done = contest.budget.count(among), 0
-    harm: dict[int, float] = {}
-    for _, alike in itertools.groupby(contest.budget.sets(among), key=len):
+    @classmethod
+    def of(cls, contest: Contest) -> Grouped | None:
+        """None where the response is not of that kind."""
+        try:
+            return cls(contest) if contest.is_conic and contest.ranking.options.relaxed else None
+        except UnlikeError:
+            return None
+
+    def beat(self, most: float, sets: list[OutageSet]) -> float:
+        """The most that any set costs, if that is more. The contest learns of each new record."""
+        contest, harm = self._contest, self._harm
         # Sets with members that have hurt come first, as a high floor spares the rest.
         sets = sorted(
-            (s for s in alike if s not in contest.costs),
-            key=lambda s: -sum(harm.get(c, 0.0) for c in s),
+            (s for s in sets if s not in contest.costs),
+            key=lambda s: -sum(harm.get(c, 0) for c in s),
         )
-        tasks = (_Lot(sets[i : i + _RUN], contest.beyond(most)) for i in range(0, len(sets), _RUN))
-        for found in workers.map(tasks, math.ceil(len(sets) / _RUN)):
-            if options.remaining <= 0:
+        firsts = range(0, len(sets), _RUN)
+        lots = (_Lot(sets[first : first + _RUN], contest.beyond(most)) for first in firsts)
+        for first, found in zip(firsts, self._workers.map(lots, len(firsts)), strict=True):
+            if contest.options.remaining <= 0:
                 raise TimeUpError
             for chosen, cost in found:
                 if math.isfinite(cost):
                     contest.costs[chosen] = cost
                 most = max(most, contest.cost(chosen))
                 harm |= {c: max(harm.get(c, 0.0), contest.cost(chosen)) for c in chosen}
-            done += _RUN
-            options.progress(f"Enumerating: worst so far {most:,.2f}", min(done, total), total)
-    return contest.beyond(most)
+            contest.options.progress(f"Enumerating: worst so far {most:,.2f}", first, len(sets))
+        return most
+
+    def enumerate(self, spared: Collection[int]) -> float:
+        """A cost that no set exceeds."""
+        contest = self._contest
+        most = contest.cost(contest.known_worst(spared))
+        for _, alike in itertools.groupby(contest.budget.sets(contest.among(spared)), key=len):
+            most = self.beat(most, list(alike))
+        return contest.beyond(most)

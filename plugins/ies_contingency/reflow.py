@@ -91,9 +91,7 @@ class Reflow:
         ] - self._factors @ slack
 
     def survives(self, flows: Floats, sets: Ints) -> Bools:
-        """For each row of positions, whether the same injections keep every flow within its
-        limits.
-        """
+        """For each row of positions, whether the same injections keep all flows in limits."""
         count, size = sets.shape
         if not size:
             return np.full(count, ((self._limits[0] <= flows) & (flows <= self._limits[1])).all())
@@ -142,9 +140,7 @@ def _linear_branches(program: ies.Program) -> tuple[Ints, Ints, Ints]:
 
 
 def _closed(program: ies.Program, flows: Ints, laws: Ints) -> bool:
-    """Whether nothing but these laws feels the potentials, and only balances and ratings the
-    flows.
-    """
+    """Whether only these laws feel the potentials, and only balances and ratings the flows."""
     rows, pattern = program.rows, abs(program.matrix)
     others = np.isfinite(rows.lower) | np.isfinite(rows.upper)
     others[laws] = False

@@ -117,9 +117,7 @@ class _Worker:
 
 
 class Sweep(ies.Workers[tuple[OutageSet, ...], Run]):
-    """Workers that keep the program, and their solvers warm, from one call of `runs` to the
-    next.
-    """
+    """Workers that keep the program, and their solvers warm, between calls of `runs`."""
 
     def __init__(self, program: ies.Program, candidates: Candidates, solvers: ies.Solvers) -> None:
         setup = partial(_Worker, program, candidates, solvers.registry, solvers.options)

@@ -82,7 +82,9 @@ def schedule_centrally(
     )
     service = ies.Service.after(program, program.flags())
     program = program.gated(service.out)
-    solution = ies.solve(program, day.solvers.patient(), commitment.holding)
+    # On a large mesh, repair with the responses held takes minutes, which may not be left.
+    hurried = program.is_meshed and options.remaining <= 0
+    solution = ies.solve(program, day.solvers.patient(), None if hurried else commitment.holding)
     result = day.result_of(ies.Operation(solution, program, service))
     if solution.point is None:
         return result

@@ -11,14 +11,10 @@ import iescore as ies
 from ies_electricity.components import Bus, Electricity, Line, in_per_unit
 
 
-def _root(squared: Any) -> Any:
-    return squared**0.5
-
-
 def build_bus(bus: Bus, block: ies.Block) -> None:
     limits = ("v_min", "v_max")
     u = block.variable("u", bus.v_min**2, bus.v_max**2, limits=limits, scale=1.0, hidden=True)
-    block.report("voltage", u, through=_root)
+    block.report("voltage", u, through=lambda squared: squared**0.5)
     block.balance("reactive")
     if bus.g_shunt or bus.b_shunt:
         seen = _seen(block, "shunt", u)
@@ -36,9 +32,7 @@ def _seen(block: ies.Block, name: str, u: Any) -> Any:
 def build_line(
     line: Line, block: ies.Block, *, lossy: bool, both_ends: bool = False
 ) -> tuple[Any, Any]:
-    """Returns the series flows. Powers are in MW and Mvar, so impedances are divided by the
-    base.
-    """
+    """Returns the series flows. Powers are in MW and Mvar, so impedances are over the base."""
     base, rating = block.case.section(Electricity).base, line.rating or math.inf
     r, x, size = line.r / base, line.x / base, min(rating, base)
     u_from, u_to = block.at(line.from_node, "u"), block.at(line.to_node, "u")

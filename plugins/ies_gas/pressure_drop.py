@@ -34,9 +34,7 @@ class PressureDrop(ies.Friction):
         return low, high
 
     def point_at(self, flow: Floats, x: Sequence[ies.Argument], parameters: Floats) -> Floats:
-        """With the far pressure low, where the ratio of the two, which sets a tangent, is
-        widest.
-        """
+        """With the far pressure low, so that the ratios, which set the tangents, reach widest."""
         constant, start_low, start_high, end_low, end_high = parameters
         far = np.maximum(
             np.where(flow > 0, end_low, start_low), np.maximum(start_high, end_high) / 10
@@ -45,9 +43,7 @@ class PressureDrop(ies.Friction):
         return np.array([flow, np.where(flow > 0, near, far), np.where(flow > 0, far, near)])
 
     def relaxation(self, x: Sequence[ies.Argument], parameters: Floats) -> Iterable[ies.Cone]:
-        """A cone where the direction is known, and else the hull of f|f| over a product's
-        envelope.
-        """
+        """A cone if the direction is known; else the hull of f|f| over a product's envelope."""
         flow, start, end, friction, *excess = x
         constant, start_low, start_high, end_low, end_high = parameters
         forward, backward = flow.lower >= 0, (flow.upper <= 0) & (flow.lower < 0)

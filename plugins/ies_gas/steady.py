@@ -14,15 +14,13 @@ from ies_gas.valves import build_valve
 SQUARED = "squared pressure"
 
 
-def _root(squared: Any) -> Any:
-    return squared**0.5
-
-
 def _node(node: GasNode, block: ies.Block) -> None:
     block.publish("pressure_max", node.pressure_max)
     bounds, limits = (node.pressure_min**2, node.pressure_max**2), ("pressure_min", "pressure_max")
     block.report(
-        "pressure", block.variable(SQUARED, *bounds, limits=limits, hidden=True), through=_root
+        "pressure",
+        block.variable(SQUARED, *bounds, limits=limits, hidden=True),
+        through=lambda squared: squared**0.5,
     )
 
 

@@ -20,9 +20,7 @@ _MOST_STEPS = 200
 
 @attrs.frozen
 class Section:
-    """`name` is its handle in `result.plot`. `rows` is a table, header first. Low `order` is
-    first.
-    """
+    """`name` is its handle in `result.plot`. `rows` is a table, header first. Low `order` leads."""
 
     name: str
     title: str

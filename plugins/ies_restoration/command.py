@@ -9,8 +9,8 @@ from rich.console import RenderableType
 import ies_dispatch
 import ies_restoration
 import iescore as ies
+from ies_restoration.actions import ACTIONS
 
-_ACTIONS = {"closed": "close", "started": "start", "picked_up": "pick up"}
 _MOST_IDS = 6
 
 
@@ -23,7 +23,7 @@ def _lines(result: ies.Result) -> Iterator[tuple[str, str]]:
 
 
 def _sheet(result: ies.Result) -> Iterator[RenderableType]:
-    steps = [step for step in result.details.get("steps", ()) if any(map(step.get, _ACTIONS))]
+    steps = [step for step in result.details.get("steps", ()) if any(map(step.get, ACTIONS))]
     if steps:
         carriers = list(steps[0]["restored"])
         rows = (
@@ -31,7 +31,7 @@ def _sheet(result: ies.Result) -> Iterator[RenderableType]:
                 str(step["period"]),
                 "; ".join(
                     f"{verb} {ies.listed(step[kind], _MOST_IDS)}"
-                    for kind, verb in _ACTIONS.items()
+                    for kind, verb in ACTIONS.items()
                     if step[kind]
                 ),
                 *(f"{100 * step['restored'][carrier]:.0f} %" for carrier in carriers),

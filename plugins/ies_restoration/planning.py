@@ -74,9 +74,7 @@ class Planning(robust.TwoStage[Floats]):
         return True
 
     def _physical(self, plan: Floats) -> Floats:
-        """Where the relaxation promised too much, put off the loads that fall short: a
-        heuristic.
-        """
+        """A heuristic: where the relaxation promised too much, put off loads that fall short."""
         switching, problem = self._switching, self._master.problem
         upper = problem.upper[: switching.problem.width].copy()
         upper[switching.feeding[~switching.used(plan)[:, -1]]] = 0.0

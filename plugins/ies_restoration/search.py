@@ -68,9 +68,7 @@ class Search:
             bounding.result()
 
     def hasten(self) -> None:
-        """Of the plans with these pick-ups, one that starts other devices soonest has most to
-        spare.
-        """
+        """With the same pick-ups, a plan that starts other devices soonest has most to spare."""
         switching, problem = self._switching, self._problem
         assert self.plan is not None
         cost, lower, upper = np.zeros(problem.width), problem.lower.copy(), problem.upper.copy()

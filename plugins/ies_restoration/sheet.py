@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ies_restoration.actions import ACTIONS
 from ies_restoration.switching import Switching
 from iescore import Floats
 
@@ -51,11 +52,10 @@ def _restored(switching: Switching, values: Floats) -> dict[str, Floats]:
 
 
 def table_of(steps: list[dict[str, Any]]) -> dict[str, list[Any]]:
-    actions = {"closed": "close", "started": "start", "picked_up": "pick up"}
     rows = [
         (id, step["period"], action)
         for step in steps
-        for kind, action in actions.items()
+        for kind, action in ACTIONS.items()
         for id in step[kind]
     ]
     return {name: [row[i] for row in rows] for i, name in enumerate(("id", "period", "action"))}

@@ -15,7 +15,6 @@ import iescore as ies
 from iescore import Floats
 
 _FEW = 30  # vertices, up to which each is solved
-_STIFF = 1e3  # the most that missing a cone costs, scaled; without it the first cuts bound nothing
 _DEAR = 50.0  # M, as a multiple of the dearest column's typical cost
 
 
@@ -109,14 +108,14 @@ class Errors:
         rows = np.arange(height - len(self._columns), height)
         scaled = ies.Scaled(problem, keep=(False, np.isin(np.arange(height), rows)))
         places, sizes = scaled.places(rows)
-        dual, duals = _dual(ies.with_epigraphs(scaled.problem))
+        dual, priced = ies.dual_of(ies.with_epigraphs(scaled.problem))
         # For each choice of a vertex: what it adds to the dual's objective, and the most it can.
         gains = sparse.csr_array(vertices.errors[self._owners].T / sizes)
         most, count, first = abs(gains) @ sizes * price / scaled.money, gains.shape[0], dual.width
         dual = dual.with_columns(np.ones(count), 0.0, 1.0, integer=True)
         dual = dual.with_columns(np.ones(count), -np.inf, np.inf, -1.0)
         chosen, gained = first + np.arange(count), first + count + np.arange(count)
-        gain = gains @ ies.linear_forms(dual.width, (duals[places], 1.0))
+        gain = gains @ ies.linear_forms(dual.width, (np.flatnonzero(np.isin(priced, places)), 1.0))
         dual = dual.with_rows(
             ies.linear_forms(dual.width, (gained, 1.0), (chosen, -most)), -np.inf, 0.0
         )
@@ -137,31 +136,3 @@ def _corners(vertices: ies.Vertices, chosen: tuple[int, ...] = ()) -> Iterator[F
     for more in range(chosen[-1] + 1 if chosen else 0, vertices.errors.shape[1]):
         if (vertices.limits[:, [*chosen, more]].sum(axis=1) <= vertices.most).all():
             yield from _corners(vertices, (*chosen, more))
-
-
-def _dual(primal: ies.Convex) -> tuple[ies.Convex, ies.Ints]:
-    """To be minimised, so with its sign turned; and the column of each equation's dual."""
-    matrix = sparse.vstack([primal.matrix, sparse.eye_array(primal.width)], format="csr")
-    lower, upper = (
-        np.append(primal.row_lower, primal.lower),
-        np.append(primal.row_upper, primal.upper),
-    )
-    low, high = (
-        np.flatnonzero(np.isfinite(lower)),
-        np.flatnonzero(np.isfinite(upper) & (lower < upper)),
-    )
-    cones = primal.cones
-    dual = (
-        ies.Convex.empty()
-        .with_columns(
-            np.ones(len(low)), np.where((lower == upper)[low], -np.inf, 0), np.inf, -lower[low]
-        )
-        .with_columns(np.ones(len(high)), -np.inf, 0.0, -upper[high])
-        .with_columns(np.ones(len(cones.constant)), -_STIFF, _STIFF, cones.constant)
-    )
-    transposed = sparse.vstack([matrix[low], matrix[high], cones.matrix]).T.tocsr()
-    own = len(low) + len(high) + np.arange(len(cones.constant))
-    dual = dual.with_rows(transposed, primal.cost, primal.cost).with_cones(
-        ies.Cones(ies.linear_forms(dual.width, (own, 1.0)), np.zeros(len(own)), cones.sizes)
-    )
-    return attrs.evolve(dual, offset=-primal.offset), np.cumsum(np.isfinite(lower)) - 1

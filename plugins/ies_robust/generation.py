@@ -19,9 +19,7 @@ _NUDGE = 1e-3
 
 
 class Master:
-    """The first stage, one column for the worst response's cost, and a copy of each response so
-    far.
-    """
+    """The first stage, a column for the worst response's cost, and a copy of each response."""
 
     def __init__(self, first: ies.Convex, size: float, least: float = -math.inf) -> None:
         """`size` is a typical cost of a response, and `least` one that none goes below."""
@@ -68,15 +66,11 @@ class TwoStage(ABC, Generic[Decision]):
 
     @abstractmethod
     def decide(self) -> tuple[Decision, float] | None:
-        """The best decision against the scenarios so far, and a lower bound; None if none has an
-        answer.
-        """
+        """The best decision against the scenarios so far, if there is one, and a lower bound."""
 
     @abstractmethod
     def attack(self, decision: Decision, lower: float) -> tuple[Hashable | None, float]:
-        """A scenario that hurts the decision, and an upper bound on its cost, which may be
-        infinite.
-        """
+        """A scenario that hurts the decision, and an upper bound, perhaps infinite, on its cost."""
 
     @abstractmethod
     def add(self, scenario: Hashable) -> bool:
@@ -105,8 +99,8 @@ class Bounds(Generic[Decision]):
 def generate(
     problem: TwoStage[Decision], options: ies.Options, title: str = ""
 ) -> Bounds[Decision]:
-    """Until the bounds meet. A decision that comes twice is no reason to stop; having nothing to
-    add is.
+    """Until the bounds meet, or there is nothing to add. A repeated decision is no reason to
+    stop.
     """
     bounds: Bounds[Decision] = Bounds()
     try:
