@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, Literal
 
 import attrs
@@ -235,3 +236,7 @@ class Solver(ABC):
     @abstractmethod
     def solve(self, problem: Convex, seconds: float, gap: float = 0.0) -> Answer:
         """Solve within a time, which may be infinite; with integers, to a relative gap."""
+
+
+#: What a study adds to each problem of a program: costs, or columns and rows after its own.
+Terms = Callable[[Convex], Convex]

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from iescore.model.program import Program
 from iescore.residuals import EXACT, Physics
-from iescore.solving.convex import Convex
+from iescore.solving.convex import Answer, Terms
 from iescore.solving.nonlinear import Nonlinear, has_ipopt
 from iescore.solving.repair import Repair
 from iescore.solving.settling import settled
 from iescore.solving.solution import Point, relative_gap
 from iescore.solving.solvers import Solvers
-
-Terms = Callable[[Convex], Convex]
 
 _LARGE = 3000  # free columns, from which Ipopt is quicker than convex rounds
 _MOST_ROUNDS = 80
@@ -22,13 +18,15 @@ _SETTLED = 1e-2  # of the gap asked for: a round that gains less is the last
 
 
 def physical(
-    program: Program, relaxed: Point, bound: float, solvers: Solvers, terms: Terms | None
+    program: Program, answer: Answer, solvers: Solvers, terms: Terms | None
 ) -> Point | None:
+    """`answer` is the relaxation's, with the `terms`."""
+    relaxed, bound = Point.of(program, answer), answer.bound
     # A hull is drawn from ranges that assume the balances, so its duals are not true prices.
     hulls = any(len(u) and u.law.has_hull for u in settled(program).laws)
     if relaxed.physics.residual <= EXACT / 10 and not hulls:
         return relaxed
-    found = None if terms else _by_ipopt(program, relaxed, solvers)
+    found = _by_ipopt(program, answer, solvers, terms)
     if found is None or not found.physics.exact:  # a law that is not smooth may still be broken
         return _by_rounds(program, found or relaxed, bound, solvers, terms)
     # A mesh's gap is mostly its cone's. Elsewhere a gap may mean a poor local optimum.
@@ -38,13 +36,15 @@ def physical(
     return rival if rival is not None and rival.cost < found.cost else found
 
 
-def _by_ipopt(program: Program, relaxed: Point, solvers: Solvers) -> Point | None:
+def _by_ipopt(
+    program: Program, relaxed: Answer, solvers: Solvers, terms: Terms | None
+) -> Point | None:
     options, columns = solvers.options, program.columns
-    pays = program.is_meshed or (columns.lower < columns.upper).sum() >= _LARGE
+    pays = program.is_meshed or (not terms and (columns.lower < columns.upper).sum() >= _LARGE)
     if options.solver is not None or not (pays and has_ipopt()):
         return None
     options.progress("Solving the exact equations")
-    answer = Nonlinear(program, relaxed.values).solve(options)
+    answer = Nonlinear(program, relaxed.values, terms).solve(options)
     return Point.of(program, answer) if answer.status == "optimal" else None
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from iescore.model.program import Floats, Ints, Program, Uses
-from iescore.solving.convex import Answer, Cones
+from iescore.solving.convex import Answer, Cones, Terms
 from iescore.solving.options import Options
 from iescore.solving.physics import law_sizes
 from iescore.solving.relaxation import relaxed_within
@@ -128,7 +128,8 @@ def _echoes(program: Program) -> Ints:
 class Nonlinear:
     """A program without integer choices. Smooth laws hold exactly; the others are relaxed."""
 
-    def __init__(self, program: Program, start: Floats) -> None:
+    def __init__(self, program: Program, start: Floats, terms: Terms | None = None) -> None:
+        """`start` begins with the program's columns, and ends with those that `terms` add."""
         # Ipopt cannot do with equations that follow from the others.
         self._program, self._echoes = program, _echoes(program)
         program = program.without_rows(program.rows.implied)
@@ -137,10 +138,13 @@ class Nonlinear:
         smooth = [uses for uses in laws if uses.law.curved and not uses.law.convex]
         others = [uses for uses in laws if uses not in smooth]
         base = relaxed_within(program, others, (columns.lower, columns.upper)).problem
+        own, base = base.width, terms(base) if terms else base
+        added = start[len(start) - (base.width - own) :]
+        start = np.concatenate([np.pad(start[: len(columns)], (0, own - len(columns))), added])
         cones = base.cones
         base = base.with_rows(cones.matrix[cones.heads], -cones.constant[cones.heads], np.inf)
         self._scaled = scaled = Scaled(base)
-        self._start = scaled.point(np.pad(start, (0, base.width - len(start))))
+        self._start = scaled.point(start)
         endless = np.flatnonzero(np.isinf(scaled.problem.lower) & np.isinf(scaled.problem.upper))
         self._problem = scaled.problem.pulled(endless, _ANCHOR, self._start[endless])
         self._parts: list[_Curves | _Squares] = [_Squares(self._problem.cones)]

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import attrs
 import numpy as np
 
 from iescore.errors import InputError
 from iescore.model.program import Program
-from iescore.solving.convex import Answer, Convex
+from iescore.solving.convex import Answer, Convex, Terms
 from iescore.solving.decomposition import with_blocks
 from iescore.solving.finishing import physical
 from iescore.solving.integers import with_sums, without_choice
@@ -28,9 +27,7 @@ def for_search(relaxation: Convex, program: Program) -> Convex:
     return split if split is not relaxation else with_sums(relaxation, program)
 
 
-def solve(
-    program: Program, solvers: Solvers, terms: Callable[[Convex], Convex] | None = None
-) -> Solution:
+def solve(program: Program, solvers: Solvers, terms: Terms | None = None) -> Solution:
     """`terms` add to each convex problem's cost; the bound and status are then of no account."""
     options = solvers.options
     options.progress("Solving the relaxation")
@@ -45,7 +42,7 @@ def solve(
     relaxed = Point.of(program, answer)
     if options.relaxed:
         return Solution("relaxed", relaxed, min(answer.bound, relaxed.cost))
-    best = physical(program, relaxed, answer.bound, solvers, terms)
+    best = physical(program, answer, solvers, terms)
     timed_out = options.remaining <= 0
     if best is None:
         return Solution(

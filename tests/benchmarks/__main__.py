@@ -10,6 +10,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+from iescore.solving.nonlinear import has_ipopt
 from tests.benchmarks import alone, beside
 
 PAGE = Path("docs/performance.md")
@@ -19,7 +20,9 @@ def machine():
     cpuinfo = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
-    solvers = ", ".join(f"{name} {version(name)}" for name in ("highspy", "clarabel", "ipyopt"))
+    solvers = ", ".join(
+        f"{name} {version(name)}" for name in ("highspy", "clarabel", *["ipyopt"] * has_ipopt())
+    )
     yield "processor", "cores", "memory", "Python", "solvers"
     processor = named[1] if named else platform.machine()
     yield processor, str(os.cpu_count()), f"{memory:.0f} GB", platform.python_version(), solvers

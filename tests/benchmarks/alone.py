@@ -30,7 +30,6 @@ LONG = [
     "schedule secure30 --k 2",
     "schedule secure30 --coordinator admm",
     "schedule build/secure118 --gap 0.01",
-    "schedule build/secure118 --gap 0.01 --k 3 --time-limit 100",
     f"worst {GRID118}",
     f"worst {GRID30} --selector enumerate",
     f"harden {GRID30} --budget electricity=5 --method ccg",
@@ -39,7 +38,10 @@ LONG = [
     "restore feeder118 --event storm",
     "screen build/pegase --schedule build/pegase_plan/generators.csv",
 ]
-LONGEST = [f"harden {GRID118} --budget electricity=10 --time-limit 520"]
+LONGEST = [
+    "schedule build/secure118 --gap 0.01 --k 3 --time-limit 150",
+    f"harden {GRID118} --budget electricity=10 --time-limit 520",
+]
 
 
 def quick():
@@ -71,6 +73,7 @@ def long():
 
 
 def longest():
+    saved(secure118(), "secure118")
     yield from _metered(LONGEST)
 
 

@@ -100,6 +100,7 @@ def test_a_polyhedron_holds_its_disc_as_closely_as_promised(angle, levels):
     assert 10 - 1e-6 <= carried <= 10 / math.cos(math.pi / 2 ** (levels + 1)) + 1e-6
 
 
+@pytest.mark.slow
 def test_the_papers_formulation_is_near_the_cost_and_far_from_the_pressures(district33):
     chosen = {"electricity": "polyhedra", "gas": "tangents", "heat": "piecewise"}
     exact = dispatch(district33, outage="grid:1-1")

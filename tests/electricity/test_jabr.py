@@ -39,13 +39,33 @@ def mesh(seed):
     return system(*parts, model="jabr")
 
 
+@pytest.mark.parametrize("solver", [None, "clarabel"], ids=["ipopt", "convex rounds"])
 @pytest.mark.parametrize("seed", range(12))
-def test_written_voltages_satisfy_the_ac_equations(seed, tmp_path):
+def test_written_voltages_satisfy_the_ac_equations(seed, solver, tmp_path):
     case = mesh(seed)
-    result = ies_dispatch.dispatch(case, outage=["l1"] * (seed % 2))
+    result = ies_dispatch.dispatch(case, outage=["l1"] * (seed % 2), solver=solver)
     assert result.physics["exact"]
     assert result.bound <= result.objective * (1 + 1e-6)
     audit(case, result, tmp_path)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_price_is_what_more_demand_costs(seed):
+    case = mesh(seed)
+    base = ies_dispatch.dispatch(case, gap=1e-7)
+    more = ies_dispatch.dispatch(case.add(Load(id="more", node="b3", demand=1e-3)), gap=1e-7)
+    slope = (more.objective - base.objective) / 1e-3
+    assert series(base, "b3", "price") == pytest.approx([slope], rel=2e-3)
+
+
+def test_where_ipopt_is_not_installed(monkeypatch):
+    with_it = ies_dispatch.dispatch(mesh(0))
+    monkeypatch.setattr("iescore.solving.finishing.has_ipopt", lambda: False)
+    steps = []
+    without = ies_dispatch.dispatch(mesh(0), progress=steps.append)
+    assert any(step.startswith("Repair round") for step in steps)
+    assert without.physics["exact"]
+    assert without.objective == pytest.approx(with_it.objective, rel=1e-4)
 
 
 def two_buses(*lines):

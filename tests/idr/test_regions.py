@@ -176,6 +176,7 @@ DEVICES = [
     ],
     ids=["running costs", "shedding", "a third party's quadratic cost"],
 )
+@pytest.mark.slow
 def test_a_hub_with_costs_of_its_own_costs_the_same_as_a_region(changes, more):
     case = hub(*DEVICES, *more).set(changes | {"to_electricity0.cost": 25})
     seen = dispatch(with_regions(case, regions(case)))

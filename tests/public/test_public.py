@@ -25,6 +25,7 @@ pytestmark = pytest.mark.skipif(not DATA.name, reason="IES_PUBLIC_DATA is not se
         ("57_ieee", 37_589, 0.16),
         ("118_ieee", 97_214, 0.91),
         ("300_ieee", 565_220, 2.63),
+        pytest.param("1354_pegase", 1_258_800, 1.57, marks=pytest.mark.slow),
     ],
 )
 def test_pglib(name, optimum, conic_gap):

@@ -1,5 +1,6 @@
 import itertools
 import json
+import math
 import random
 
 import attrs
@@ -11,6 +12,11 @@ import iescore as ies
 from ies_devices import Generator, Load, Source, Storage
 from ies_electricity import Bus, Line
 from ies_restoration import restore
+from ies_restoration.blackout import Blackout
+from ies_restoration.forests import Walk, nearest_forest
+from ies_restoration.network import add_network
+from ies_restoration.switching import Switching
+from ies_robust import Master
 from ies_robust import errors as errors_module
 from tests.restoration.replay import replay
 from tests.systems import system
@@ -233,10 +239,22 @@ def district(district33):
     )
 
 
+def test_rounding_gives_a_good_first_plan_whatever_the_clock(district33):
+    case = district(district33)
+    switching = Switching(Blackout(case, ()), None)
+    master = Master(switching.problem, 1.0, 0.0)
+    add_network(master, switching)
+    forest = nearest_forest(switching.blackout)
+    plan = Walk(switching, master.problem, forest).dive(forest, math.inf)
+    whole = plan[master.problem.integer]
+    assert whole == pytest.approx(np.round(whole), abs=1e-6)
+    assert switching.value(plan) > 0.7 * switching.blackout.value.sum()
+
+
 @pytest.mark.slow
 def test_all_three_carriers_of_a_district(district33, tmp_path):
     case = district(district33)
-    result = restore(case, time_limit=60)
+    result = restore(case, time_limit=40)
     assert result.physics["exact"]
     assert all(share > 0.3 for share in result.steps[-1]["restored"].values())
     assert len(result.steps[-1]["restored"]) == 3
