@@ -121,9 +121,13 @@ def study_command(
             result = result if result.layout else result.about(loaded)
             if checkpoint is not None and flags["resume"]:
                 result = _resumed(result, checkpoint)
-            _print(result, json, [*summary.summary(result, objective, lines), *sections(result)])
-            if out is not None:
-                result.save(out)
+            try:
+                _print(
+                    result, json, [*summary.summary(result, objective, lines), *sections(result)]
+                )
+            finally:  # a closed pipe, as after `| head`, must not lose the result
+                if out is not None:
+                    result.save(out)
             if checkpoint is not None and result.status != "limit":
                 checkpoint.discard()
             raise typer.Exit(_exit_status(result, flags["relaxed"] or relaxed_answers))

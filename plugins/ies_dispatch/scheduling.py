@@ -104,7 +104,8 @@ def _judged(
     gap = ies.relative_gap(result.objective, bound) if proved and bound is not None else None
     bound = None if gap is None else min(bound or 0.0, result.objective)
     checked = result.details.get("proof") != "heuristic"
-    status = "optimal" if gap is not None and gap <= options.gap and checked else "feasible"
+    gap = gap if checked else None  # the plan's worst case may be dearer than the one known
+    status = "optimal" if gap is not None and gap <= options.gap else "feasible"
     status = "relaxed" if result.status == "relaxed" else status
     return attrs.evolve(
         result, status=status if finished and checked else "limit", bound=bound, gap=gap

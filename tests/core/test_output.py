@@ -123,3 +123,11 @@ def test_light_commands_load_no_heavy_library(arguments):
 def test_scipy_is_whole_after_the_shortcut_in_importing_pyomo():
     code = "import iescore; iescore.assemble; import scipy.stats; print(scipy.stats.norm.cdf(0))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "0.5"
+
+
+def test_a_closed_pipe_does_not_lose_the_result(tmp_path):
+    command = ["dispatch", "grid30", "--out", tmp_path / "out", "--without", "report"]
+    process = subprocess.Popen([sys.executable, "-m", "iescore", *command], stdout=subprocess.PIPE)
+    process.stdout.close()
+    process.wait()
+    assert ies.load_result(tmp_path / "out").status == "optimal"

@@ -190,7 +190,7 @@ def test_secure30_references(central, flags, bound):
     assert result.bound == pytest.approx(bound, rel=2e-3)
 
 
-@pytest.mark.parametrize("coordinator", ["admm", pytest.param("atc", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("coordinator", ["admm", "atc"])
 @pytest.mark.slow
 def test_operators_apart_come_near_the_central_schedule(central, coordinator, tmp_path):
     result = ies_dispatch.schedule("secure30", coordinator=coordinator)
