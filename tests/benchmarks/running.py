@@ -1,14 +1,10 @@
 """Timing whole processes: ours, and peers' in environments of their own."""
 
 import json
-import os
-import signal
 import statistics
 import subprocess
 import sys
 import tempfile
-import threading
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,23 +38,14 @@ def agree(what, ours, theirs, within):
 
 
 def _once(command, patience):
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
-        started = time.perf_counter()
-        process = subprocess.Popen([*map(str, command)], stdout=out, stderr=err)
-        alarm = threading.Timer(patience, os.kill, (process.pid, signal.SIGKILL))
-        alarm.start()
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = (
-            time.perf_counter() - started,
-            os.waitstatus_to_exitcode(status),
-        )
-        alarm.cancel()
-        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        out.seek(0), err.seek(0)
-        printed, complaints = out.read(), err.read()
+    with tempfile.NamedTemporaryFile("r") as figures:
+        watched = [sys.executable, "-I", HERE / "stopwatch.py", figures.name, patience, *command]
+        done = subprocess.run([*map(str, watched)], capture_output=True, text=True, check=True)
+        seconds, megabytes, status = map(float, figures.read().split())
+    printed, complaints = done.stdout, done.stderr
     if seconds >= patience:
         return Timing(seconds, megabytes, None)
-    if process.returncode not in (0, 4):
+    if status not in (0, 4):
         raise SystemExit(f"{' '.join(map(str, command))} failed:\n{complaints[-2000:]}")
     start = printed.rfind("\n{") + 1  # solvers may print before it
     answer = json.loads(printed[start:]) if printed[start:].startswith("{") else {}
