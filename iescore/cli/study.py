@@ -101,8 +101,7 @@ def study_command(
 
     The command gains CASE and the flags of every study, and prints the result's summary, with the
     study's own `lines` and `sections` in it, and its name for the `objective`. With
-    `relaxed_answers`, the
-    status `relaxed` is an answer even if it was not asked for.
+    `relaxed_answers`, the status `relaxed` is an answer even if it was not asked for.
     """
 
     def decorate(study: Callable[..., Result]) -> Callable[..., None]:

@@ -26,6 +26,7 @@ def judged_by_true_laws(result: Result, case: Case) -> Result:
         f"{name}.treatment = {treatment} fits none of the laws in use, and changes nothing."
         for name, treatment in chosen.items()
         if name not in physics.treated
+        and physics.exact  # a remote operator tells only its residual
     ]
     if not physics.treated:
         return attrs.evolve(result, notes=(*result.notes, *idle))

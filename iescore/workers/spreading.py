@@ -13,6 +13,7 @@ from typing import Generic, Self, TypeVar
 
 from iescore.checkpoint import fingerprint
 from iescore.errors import InputError
+from iescore.solving.interrupt import was_interrupted
 from iescore.solving.options import Options
 from iescore.workers.executor import Executor, Here
 
@@ -117,5 +118,7 @@ def remembered(options: Options, of: object, kind: type[Done], find: Callable[[]
         return find()
     key = fingerprint(of, options)
     if (found := checkpoint.get(key, kind) if options.resume else None) is None:
-        checkpoint.put(key, found := find())
+        found = find()
+        if not was_interrupted():
+            checkpoint.put(key, found)
     return found

@@ -142,9 +142,7 @@ class Operator(Participant):
         self._repair: ies.Repair | None = None
         self._point: ies.Point | None = None
 
-    def _take_last_resorts(
-        self,
-    ) -> None:
+    def _take_last_resorts(self) -> None:
         """For when even free trade leaves no answer."""
         assert self._situation is not None
         program = self._model.program

@@ -111,12 +111,12 @@ class Walk:
                 return None
             values = self._scaled.restore(answer).values
             partial = whole[np.abs(values[whole] - np.round(values[whole])) > _WHOLE]
-            if not len(partial) and tolerance == _CLOSE:
+            if len(partial):
+                problem.upper[partial[values[partial] <= np.median(values[partial])]] = 0.0
+            elif tolerance == _CLOSE:
                 return values
-            tolerance = tolerance if len(partial) else _CLOSE
-            problem.upper[
-                partial[values[partial] <= np.median(values[partial] if len(partial) else 0)]
-            ] = 0.0
+            else:
+                tolerance = _CLOSE
 
     def _promise(self, forest: Forest) -> float:
         """What its devices would gain if each island's root kept its present prices."""

@@ -2,6 +2,7 @@
 
 import math
 
+import attrs
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -146,3 +147,18 @@ def test_it_is_an_answer_on_the_command_line_and_is_saved(cli, tmp_path):
     assert done.json["status"] == "relaxed"
     assert ies.load_result(tmp_path / "out").approximation.treatments == {"gas": "piecewise"}
     assert "tangents" in cli("check", tmp_path / "case", "--set", "gas.treatment=tangent").err
+
+
+def test_a_curve_without_ends_is_refused_by_name():
+    @attrs.frozen(kw_only=True)
+    class Flare(ies.Component):
+        table = "flares"
+        node: str = ies.column("Where it draws.", node=True)
+
+        def build(self, block):
+            burnt, noise = block.variable("burnt", 0), block.variable("noise")
+            block.law("its roar", ies.Square(), burnt, noise)
+            block.inject(self.node, -burnt)
+
+    with pytest.raises(ies.InputError, match="flare: its roar has no finite range"):
+        dispatch(pipeline(treatment="piecewise").add(Flare(id="flare", node="a")))

@@ -55,3 +55,11 @@ def test_the_station_s_region_trades_power_for_piped_hydrogen():
     assert max(v[region["inputs"].index("steel")] for v in region["vertices"]) == pytest.approx(
         12, rel=1e-3
     )
+
+
+@pytest.mark.parametrize("treatment", ["polyhedra", "tangents", "piecewise"])
+def test_the_papers_treatments_fit_its_laws(treatment):
+    changes = {"hydrogen.treatment": treatment, "periods": 2}
+    result = dispatch(CASE, set=changes)
+    assert result.objective == pytest.approx(dispatch(CASE, set={"periods": 2}).objective, rel=1e-2)
+    assert list(result.physics.treated) == ["hydrogen"]
