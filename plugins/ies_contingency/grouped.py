@@ -21,7 +21,8 @@ _RUN = 10  # sets that a worker is given at once
 @attrs.frozen
 class _Lot:
     sets: list[OutageSet]
-    floor: float = attrs.field(metadata=ies.INCIDENTAL)
+    #: Part of a saved piece's fingerprint: under another hardening plan it may be lower.
+    floor: float
 
 
 class _Worker:

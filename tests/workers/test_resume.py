@@ -13,7 +13,7 @@ from functools import partial
 import pytest
 
 import iescore as ies
-from ies_contingency import screen, sweep, worst
+from ies_contingency import grouped, screen, sweep, worst
 from ies_restoration import restore
 from ies_robust import harden
 
@@ -137,3 +137,13 @@ def test_a_local_worker_that_dies_is_replaced(tmp_path):
     with ies.Workers(setup, int, ies.Options(jobs=2)) as workers:
         assert list(workers.map(range(20), 20)) == [task**2 for task in range(20)]
     assert (tmp_path / "died").exists()
+
+
+def test_sets_passed_over_under_one_floor_are_solved_again_under_a_lower(tmp_path):
+    def above_floor(lot):
+        return [(chosen, 5.0) for chosen in lot.sets if lot.floor < 5]
+
+    options = ies.Options(jobs=1, checkpoint=tmp_path / "saved", resume=True)
+    lots = [grouped._Lot([(0,)], floor) for floor in (9.0, 1.0)]
+    with ies.Workers(partial(object), grouped._Found, options, above_floor) as workers:
+        assert list(workers.map(lots, 2)) == [[], [((0,), 5.0)]]
