@@ -44,10 +44,12 @@ from .results.combining import combined
 from .results.notes import conflict_text, with_notes
 from .results.plan import result_of, settle, stacked
 from .results.result import Result, check_destination, load_result
+from .results.verdict import assessed
 from .roles import Coordinator, Planner, UncertaintySet, Vertices
 from .solving.conditions import Conditions
 from .solving.conflict import Limit
 from .solving.convex import Answer, Cones, Convex, Solver
+from .solving.cost_range import compress_costs
 from .solving.decomposition import with_blocks
 from .solving.duality import dual_of
 from .solving.family import Family
@@ -56,13 +58,15 @@ from .solving.interrupt import interruptible
 from .solving.live import Live
 from .solving.operation import Operation, operate
 from .solving.options import Options
+from .solving.recovery import Step, recover
 from .solving.relaxation import relax
 from .solving.repair import Repair, with_tangents, worth
 from .solving.scaling import Scaled
 from .solving.simplex import Simplex, with_epigraphs
-from .solving.solution import Point, Solution, relative_gap
+from .solving.solution import Point, Solution
 from .solving.solve import for_search, solve
 from .solving.solvers import Solvers
+from .solving.status import Assessment, assess, relative_gap, worst_status
 from .words import listed, periods_text
 from .workers.spreading import Workers, remembered
 
@@ -76,6 +80,7 @@ __all__ = [
     "Angle",
     "Answer",
     "Argument",
+    "Assessment",
     "Block",
     "Bools",
     "Branch",
@@ -137,14 +142,18 @@ __all__ = [
     "Solver",
     "Solvers",
     "Square",
+    "Step",
     "UncertaintySet",
     "Uses",
     "Vertices",
     "Workers",
     "assemble",
+    "assess",
+    "assessed",
     "check_destination",
     "column",
     "combined",
+    "compress_costs",
     "conflict_text",
     "dual_of",
     "for_search",
@@ -163,6 +172,7 @@ __all__ = [
     "read_matlab",
     "read_records",
     "read_text",
+    "recover",
     "relative_gap",
     "relax",
     "remembered",
@@ -180,6 +190,7 @@ __all__ = [
     "with_tangents",
     "without_choice",
     "without_idle_rows",
+    "worst_status",
     "worth",
     "write_folder",
 ]

@@ -116,6 +116,34 @@ class Law(ABC):
         """Typical sizes of the arguments that agree with the law, given first guesses."""
         return scale
 
+    def envelope(self, x: Sequence[Argument], parameters: Floats) -> Iterable[Cone]:
+        """Further cones that hold the law, and that only pay over the small ranges of a search."""
+        return ()
+
+    def narrowed(self, lower: Floats, upper: Floats, parameters: Floats) -> tuple[Floats, Floats]:
+        """Ranges of the arguments, shaped like `x`, that lose no point of the law."""
+        return lower, upper
+
+    def branches(
+        self, x: Floats, lower: Floats, upper: Floats, scale: Floats
+    ) -> list[tuple[Floats, Floats]]:
+        """Smaller ranges that together hold the law, for one use whose point `x` breaks it.
+
+        The widest of the curved arguments is cut, between its value and its middle.
+        """
+        curved = list(self.curved) or [i for i in range(len(x)) if i != self.output]
+        widest = curved[int(np.argmax(((upper - lower) / scale)[curved]))]
+        low, high = np.clip([lower, upper], x - 4 * scale, x + 4 * scale)[:, widest]
+        return cut_at(lower, upper, widest, (x[widest] + (low + high) / 2) / 2)
+
+
+def cut_at(
+    lower: Floats, upper: Floats, argument: int, value: float
+) -> list[tuple[Floats, Floats]]:
+    """The ranges of one use, with an argument below a value and with it above."""
+    picked = np.arange(len(lower)) == argument
+    return [(lower, np.where(picked, value, upper)), (np.where(picked, value, lower), upper)]
+
 
 @attrs.frozen
 class Friction(Law):
@@ -131,3 +159,11 @@ class Friction(Law):
     @abstractmethod
     def point_at(self, flow: Floats, x: Sequence[Argument], parameters: Floats) -> Floats:
         """Values for all the arguments that obey the law, with this flow."""
+
+    def branches(
+        self, x: Floats, lower: Floats, upper: Floats, scale: Floats
+    ) -> list[tuple[Floats, Floats]]:
+        """The direction of flow comes first."""
+        if min(-lower[0], upper[0]) > 1e-6 * scale[0]:
+            return cut_at(lower, upper, 0, 0.0)
+        return super().branches(x, lower, upper, scale)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
-from iescore.model.law import Affine, Argument, Cone, Floats, Friction, Law, as_affine
+from iescore.model.law import Affine, Argument, Cone, Floats, Friction, Law, as_affine, cut_at
 
 _KNEE = np.sqrt(2.0) - 1.0  # the tangent to x² at this share of |lo| passes through (lo, -lo²)
 _PADDING = 1e-3  # of a typical size: a hull with no interior stalls interior-point solvers
@@ -39,6 +40,10 @@ class SignedSquare(Friction):
 
     def point_at(self, flow: Floats, x: Sequence[Argument], parameters: Floats) -> Floats:
         return np.array([flow, flow * np.abs(flow)])
+
+    def narrowed(self, lower: Floats, upper: Floats, parameters: Floats) -> tuple[Floats, Floats]:
+        low, high = (np.array([_signed_root(y), x * np.abs(x)]) for x, y in (lower, upper))
+        return low, high
 
     def relaxation(self, x: Sequence[Argument], parameters: Floats) -> Iterable[Cone]:
         """The convex hull over the range of x."""
@@ -103,6 +108,36 @@ class RotatedCone(Law):
         balance = np.sqrt(w.scale / u.scale)
         yield Cone.rotated(u * balance, w / balance, p, q)
 
+    def envelope(self, x: Sequence[Argument], parameters: Floats) -> Iterable[Cone]:
+        """The chords of the squares lie above McCormick's planes under `u·w`."""
+        p, q, u, w = x
+        (first, known), (second, known_too) = _chord(p), _chord(q)
+        known = known & known_too & np.isfinite(u.upper - u.lower) & np.isfinite(w.upper - w.lower)
+        for ends in ((u.lower, w.lower), (u.upper, w.upper)):
+            at_u, at_w = np.where(known, ends, 0.0)
+            yield Cone(first + second - (at_u * w + at_w * u - at_u * at_w), where=known)
+
+    def narrowed(self, lower: Floats, upper: Floats, parameters: Floats) -> tuple[Floats, Floats]:
+        least, most = (ends.sum(axis=0) for ends in _squares(lower[:2], upper[:2]))
+        low, high = lower.copy(), upper.copy()
+        low[3] = least / np.maximum(upper[2], _NOISE)
+        high[3] = np.where(lower[2] > 0, most / np.maximum(lower[2], _NOISE), np.inf)
+        high[:2] = np.sqrt(np.maximum(upper[2], _NOISE) * np.maximum(upper[3], 0.0))
+        low[:2] = -high[:2]
+        return low, high
+
+
+def _squares(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The least and most of a square."""
+    return np.clip(0.0, lower, upper) ** 2, np.maximum(lower**2, upper**2)
+
+
+def _chord(x: Argument) -> tuple[Affine, Any]:
+    """The line above x² over its range, and flags for where that range is finite."""
+    known = np.isfinite(x.upper - x.lower)
+    low, high = np.where(known, [x.lower - _PADDING * x.scale, x.upper + _PADDING * x.scale], 0.0)
+    return (low + high) * x - low * high, known
+
 
 @attrs.frozen
 class Square(Law):
@@ -128,6 +163,17 @@ class Square(Law):
         size = x[0].scale
         yield Cone.rotated(x[1] / size, size * (x[2] if self.switched else 1.0), x[0])
 
+    def envelope(self, x: Sequence[Argument], parameters: Floats) -> Iterable[Cone]:
+        chord, known = _chord(x[0])
+        yield Cone(chord - x[1], where=known)
+
+    def narrowed(self, lower: Floats, upper: Floats, parameters: Floats) -> tuple[Floats, Floats]:
+        low, high = lower.copy(), upper.copy()
+        low[1], high[1] = _squares(lower[0], upper[0])
+        high[0] = np.sqrt(np.maximum(upper[1], 0.0))
+        low[0] = np.where(lower[0] >= 0, np.sqrt(np.maximum(lower[1], 0.0)), -high[0])
+        return low, high
+
 
 @attrs.frozen
 class PositivePart(Law):
@@ -147,6 +193,15 @@ class PositivePart(Law):
         low = np.where(bounded, np.minimum(x[0].lower, 0.0) - _PADDING * x[0].scale, -1.0)
         high = np.where(bounded, np.maximum(x[0].upper, 0.0), 1.0)
         yield Cone(high / (high - low) * (x[0] - low) - x[1], where=bounded)
+
+    def envelope(self, x: Sequence[Argument], parameters: Floats) -> Iterable[Cone]:
+        yield Cone(x[0] - x[1], where=x[0].lower >= 0)
+        yield Cone(-x[1], where=x[0].upper <= 0)
+
+    def branches(
+        self, x: Floats, lower: Floats, upper: Floats, scale: Floats
+    ) -> list[tuple[Floats, Floats]]:
+        return cut_at(lower, upper, 0, 0.0) if lower[0] < 0 < upper[0] else []
 
 
 @attrs.frozen
@@ -218,3 +273,8 @@ class Exclusive(Law):
         bounded = np.isfinite(first.upper + second.upper) & (first.upper > 0) & (second.upper > 0)
         shares = [side / np.where(bounded, side.upper + _PADDING * side.scale, 1.0) for side in x]
         yield Cone(1 - shares[0] - shares[1], where=bounded)
+
+    def branches(
+        self, x: Floats, lower: Floats, upper: Floats, scale: Floats
+    ) -> list[tuple[Floats, Floats]]:
+        return [cut_at(lower, upper, argument, 0.0)[0] for argument in (0, 1)]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from iescore.model.law import Floats as Floats
-from iescore.model.law import Law
+from iescore.model.law import Friction, Law
 
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -195,6 +195,8 @@ class Program:
     port_matrix: Matrix
     #: The uses of laws that linear rows stand in for, each with its carrier. They are only checked.
     treated: tuple[tuple[str, Uses], ...] = ()
+    #: The most money that solvers may scale to 1, where many dear columns would set it too high.
+    cost_unit: float = np.inf
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -222,6 +224,12 @@ class Program:
     def is_meshed(self) -> bool:
         """Whether it has a law that relaxing leaves out, as the angles of a meshed AC grid."""
         return any(len(uses) and uses.law.unrelaxed for uses in self.laws)
+
+    @property
+    def friction_flows(self) -> Ints:
+        """The columns of the flows that a drop in pressure drives."""
+        flows = (uses.columns[0] for uses in self.laws if isinstance(uses.law, Friction))
+        return np.concatenate([np.zeros(0, dtype=int), *flows])
 
     def find(self, id: str, name: str) -> Ints:
         """The columns of a member's variable, by step."""
@@ -325,7 +333,9 @@ class Program:
     def with_costs(self, cost: Floats, curvature: Floats | None = None) -> Program:
         curvature = np.zeros(len(cost)) if curvature is None else curvature
         return attrs.evolve(
-            self, columns=attrs.evolve(self.columns, cost=cost, curvature=curvature)
+            self,
+            columns=attrs.evolve(self.columns, cost=cost, curvature=curvature),
+            cost_unit=np.inf,
         )
 
     def with_columns(self, columns: Columns, entries: Matrix | None = None) -> Program:

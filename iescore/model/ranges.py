@@ -19,7 +19,7 @@ def implied_ranges(program: Program) -> tuple[Floats, Floats]:
     active = np.flatnonzero(binding)
     for _ in range(_MOST_PASSES):
         sides = program.rows.lower[active], program.rows.upper[active]
-        low, high = _one_pass(program.matrix[active], *sides, lower, upper)
+        low, high = one_pass(program.matrix[active], *sides, lower, upper)
         # Crossed bounds mean that there is no answer. That is the solver's to prove.
         sound = low <= high + 1e-9 * least_step
         raised, lowered = sound & (low > lower + least_step), sound & (high < upper - least_step)
@@ -41,7 +41,7 @@ def ranges_in_service(intact: Program, loosest: Program, gated: Bools) -> tuple[
     lower, upper = np.maximum(lower, columns.lower), np.minimum(upper, columns.upper)
     # A member's own rows hold too, with its nodes in service, but tell only of its own columns.
     own = gated & ~_reaches_afar(intact)
-    low, high = _one_pass(
+    low, high = one_pass(
         intact.matrix[np.flatnonzero(own)], rows.lower[own], rows.upper[own], lower, upper
     )
     is_node = np.array([member.carrier is not None for member in intact.members])[columns.member]
@@ -61,7 +61,7 @@ def own_ranges(program: Program) -> tuple[Floats, Floats]:
     own = np.flatnonzero(
         ~rows.is_balance & ~_reaches_afar(program) & (rows.resort != Resort.FALL_SHORT)
     )
-    low, high = _one_pass(
+    low, high = one_pass(
         program.matrix[own], rows.lower[own], rows.upper[own], columns.lower, columns.upper
     )
     is_node = np.array([member.carrier is not None for member in program.members])[columns.member]
@@ -74,7 +74,7 @@ def without_idle_rows(program: Program) -> Program:
     columns, rows, matrix = program.columns, program.rows, program.matrix
     free = columns.lower < columns.upper
     single = (rows.lower < rows.upper) & ((matrix != 0).astype(float) @ free == 1)
-    low, high = _one_pass(
+    low, high = one_pass(
         matrix[np.flatnonzero(single)],
         rows.lower[single],
         rows.upper[single],
@@ -101,9 +101,10 @@ def _reaches_afar(program: Program) -> Bools:
     return np.bincount(entries.row, far, len(rows)) > 0
 
 
-def _one_pass(
+def one_pass(
     matrix: Matrix, row_lower: Floats, row_upper: Floats, lower: Floats, upper: Floats
 ) -> tuple[Floats, Floats]:
+    """The columns' bounds, narrowed by what each row leaves them given the others' bounds."""
     entries = matrix.tocoo()
     entries.eliminate_zeros()
     row, column, weight = entries.row, entries.col, entries.data

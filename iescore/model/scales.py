@@ -7,36 +7,75 @@ import numpy as np
 
 from iescore.model.program import FLOW, Floats, Program
 
+_FAR = 100.0  # times what its rows can make of a column, from which its limit says nothing of it
+
 
 def with_scales(program: Program) -> Program:
     """Fill in the scales that plugins left as NaN, and cut down those that are too large."""
     columns, steps = program.columns, len(program.periods)
+
+    def least_over_steps(sizes: Floats) -> Floats:
+        return np.repeat(sizes.reshape(-1, steps).min(axis=1), steps)
+
     bounds = np.abs([columns.lower, columns.upper])
     reach = np.where(np.isfinite(bounds), bounds, 0.0).max(axis=0).reshape(-1, steps).max(axis=1)
     guess = np.repeat(np.where(reach > 0, reach, np.inf), steps)
     scale = np.where(np.isnan(columns.scale), guess, columns.scale)
-    cap = _within_demand(program).reshape(-1, steps).min(axis=1)
-    scale = np.minimum(scale, np.repeat(cap, steps))
+    scale = np.minimum(scale, least_over_steps(flow_ceilings(_scaled(program, scale))))
     scale[np.isinf(scale) | columns.integer] = 1.0
     for uses in program.laws:
         scale[uses.columns] = uses.law.scales(scale[uses.columns])
-    return attrs.evolve(program, columns=attrs.evolve(columns, scale=scale))
+    return _scaled(program, _within_rows(program, scale))
 
 
-def _within_demand(program: Program) -> Floats:
-    """No flow is typically above its carrier's whole demand, though a limit may say 1e9."""
-    entries = program.port_matrix.tocoo()
-    flows = program.ports.name[entries.row] == FLOW
-    port, column, weight = entries.row[flows], entries.col[flows], np.abs(entries.data[flows])
-    _, carriers = np.unique(
-        [member.carrier or "" for member in program.members], return_inverse=True
-    )
-    carrier = carriers[program.ports.node[port]]
-    fixed = program.columns.name[column] == "in_service"
-    demand = np.zeros((carriers.max(initial=0) + 1, len(program.periods)))
-    np.add.at(demand, (carrier[fixed], program.ports.step[port[fixed]]), weight[fixed])
-    peak = demand.max(axis=1)[carrier]
-    capped = ~fixed & (peak > 0)
-    cap = np.full(len(program.columns), np.inf)
-    np.minimum.at(cap, column[capped], peak[capped] / weight[capped])
-    return cap
+def _scaled(program: Program, scale: Floats) -> Program:
+    return attrs.evolve(program, columns=attrs.evolve(program.columns, scale=scale))
+
+
+def flow_ceilings(program: Program) -> Floats:
+    """For each column of a port, the value at which it carries its carrier's whole demand.
+
+    No flow is typically above that, though a limit may say 1e9. A carrier that only feeds
+    converters has the demand that they make. Other columns get infinity.
+    """
+    columns, ports, entries = program.columns, program.ports, program.port_matrix.tocoo()
+    flows = (ports.name == FLOW)[entries.row]
+    port, column, weight = entries.row[flows], entries.col[flows], entries.data[flows]
+    _, carriers = np.unique([m.carrier or "" for m in program.members], return_inverse=True)
+    carrier = carriers[ports.node[port]]
+
+    def peaks(amounts: Floats) -> Floats:
+        demand = np.zeros((carriers.max(initial=0) + 1, len(program.periods)))
+        np.add.at(demand, (carrier, ports.step[port]), amounts)
+        return np.asarray(demand.max(axis=1)[carrier])
+
+    fixed = (columns.name == "in_service")[column]
+    peak, ceilings = peaks(np.abs(weight) * fixed), np.full(len(columns), np.inf)
+    for _ in range(len(set(carrier.tolist()))):
+        known = ~fixed & (peak > 0)
+        np.minimum.at(ceilings, column[known], peak[known] / np.abs(weight[known]))
+        if (peak > 0).all():
+            break
+        drawing = (weight < 0) & np.isfinite(ceilings[column])
+        drawn = np.where(drawing, np.minimum(ceilings, columns.scale)[column], 0.0)
+        peak = np.where(peak > 0, peak, peaks(np.abs(weight) * drawn))
+    return ceilings
+
+
+def _within_rows(program: Program, scale: Floats) -> Floats:
+    """A device's inner variable, such as a store's level, is no larger than its rows make it."""
+    columns, rows, steps = program.columns, program.rows, len(program.periods)
+    device = np.array([m.carrier is None and not m.is_branch for m in program.members])
+    inner = device[columns.member] & ~columns.integer & (columns.lower < columns.upper)
+    inner[program.port_matrix.indices] = False
+    for uses in program.laws:
+        inner[uses.columns] = False
+    entries = program.matrix.tocoo()
+    terms = np.abs(entries.data) * scale[entries.col] * ~inner[entries.col]
+    sides = np.abs([rows.lower, rows.upper])
+    rest = np.bincount(entries.row, terms, len(rows)) + np.where(np.isinf(sides), 0, sides).max(0)
+    made = np.zeros(len(columns) // steps)
+    own = inner[entries.col]
+    np.maximum.at(made, entries.col[own] // steps, (rest[entries.row] / np.abs(entries.data))[own])
+    made = np.repeat(steps * made, steps)
+    return np.where((made > 0) & (scale > _FAR * made), made, scale)

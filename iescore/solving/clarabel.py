@@ -9,20 +9,20 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from iescore.model.program import Floats
+from iescore.solving.certificate import certified_bound, proves_infeasible
 from iescore.solving.convex import Answer, Convex, Solver
+from iescore.solving.interrupt import was_interrupted
 from iescore.solving.scaling import Scaled
 
 _ACCEPTABLE = 1e-7  # residuals of an answer that stalled just short of the tolerances
-_STALLED_GAP = 1e-6  # its gap, which grows with the size; the bound is the lower of the two sides
+_STALLED_GAP = 1e-6  # its gap, which grows with the size; the bound is certified anyway
 _ROUGH = 1e-4  # what a point may miss that is only somewhere to start from
-_VERDICTS: dict[str, Any] = {
-    "PrimalInfeasible": "infeasible",
-    "DualInfeasible": "unbounded",
-    "MaxTime": "limit",
-}
+_STOPPED = ("MaxTime", "CallbackTerminated")
+_LARGE = 20_000  # entries, from which a solve is long enough to be worth interrupting
 # Its tolerances are relative to norms over all rows, which lets single rows miss by far more.
 _ALWAYS = {"verbose": False, "direct_solve_method": "qdldl", "tol_feas": 1e-9}
-# Tried in turn: the first is the fastest, but is not trusted to say that there is no answer.
+# Tried in turn: the first is the fastest, but is not trusted to call a problem unbounded.
 _SETTINGS: tuple[dict[str, Any], ...] = (
     {"iterative_refinement_enable": False, "static_regularization_constant": 1e-9},
     {},
@@ -40,22 +40,25 @@ class Clarabel(Solver):
         if (foregone := scaled.foregone) is not None:
             return foregone
         form = _StandardForm(scaled.problem)
-        doubts, answers = set(), []
+        answers = []
         for changes in _SETTINGS:
             if (left := deadline - time.monotonic()) <= 0:
                 return Answer("limit")
             solution = form.solve({"time_limit": left, **changes})
             status = str(solution.status)
-            if status in _VERDICTS and (status == "MaxTime" or changes is not _SETTINGS[0]):
-                return Answer(_VERDICTS[status])
-            doubts.add(status)
+            if status.endswith("PrimalInfeasible") and form.is_refuted(solution):
+                return Answer("infeasible")
+            if status in _STOPPED:
+                return Answer("limit")
+            if status == "DualInfeasible" and changes is not _SETTINGS[0]:
+                return Answer("unbounded")
             if status == "Solved" or _near_enough(solution):
                 answers.append((form.worst_miss(solution), solution))
                 if answers[-1][0] <= (_ROUGH if problem.for_bound else _ACCEPTABLE):
                     break
         if answers:
             return scaled.restore(form.answer(min(answers, key=lambda entry: entry[0])[1]))
-        return Answer("infeasible" if "AlmostPrimalInfeasible" in doubts else "failed")
+        return Answer("failed")
 
 
 def _near_enough(solution: Any) -> bool:
@@ -94,18 +97,26 @@ class _StandardForm:
             setattr(settings, name, value)
         hessian = sparse.diags_array(2 * problem.curvature, format="csc")
         data = (hessian, problem.cost, self._matrix, self._sides, self._cones)
-        return clarabel.DefaultSolver(*data, settings).solve()
+        solver = clarabel.DefaultSolver(*data, settings)
+        # Python sees Ctrl-C only in a callback. A solve that starts after it must finish.
+        if self._matrix.nnz > _LARGE and not was_interrupted():
+            solver.set_termination_callback(lambda _: was_interrupted())
+        return solver.solve()
 
     def worst_miss(self, solution: Any) -> float:
         misses = self._matrix @ np.array(solution.x) + np.array(solution.s) - self._sides
         return float(np.abs(misses).max(initial=0.0))
 
+    def is_refuted(self, solution: Any) -> bool:
+        return proves_infeasible(self._problem, *self._duals(solution))
+
     def answer(self, solution: Any) -> Answer:
-        problem = self._problem
+        values, (duals, conic) = np.array(solution.x), self._duals(solution)
+        bound = certified_bound(self._problem, values, duals, conic)
+        return Answer("optimal", values, duals, bound, conic[self._problem.cones.heads])
+
+    def _duals(self, solution: Any) -> tuple[Floats, Floats]:
         linear, conic = np.split(np.array(solution.z), [len(self._rows)])
-        count = len(problem.row_lower)
-        duals = np.bincount(self._rows, -linear * self._weights, count + problem.width)[:count]
-        bound = min(solution.obj_val, solution.obj_val_dual)
-        return Answer(
-            "optimal", np.array(solution.x), duals.astype(float), bound, conic[problem.cones.heads]
-        )
+        count = len(self._problem.row_lower)
+        duals = np.bincount(self._rows, -linear * self._weights, count + self._problem.width)
+        return duals[:count].astype(float), conic

@@ -84,7 +84,7 @@ class _Eased:
         ]
         zeros = np.zeros(problem.width)
         problem = attrs.evolve(
-            problem, cost=zeros, curvature=zeros, integer=zeros != 0
+            problem, cost=zeros, curvature=zeros, integer=zeros != 0, cost_unit=np.inf
         ).with_columns(np.ones(1), 0, np.inf, 1)
         problem = attrs.evolve(
             problem, row_lower=problem.row_lower.copy(), row_upper=problem.row_upper.copy()

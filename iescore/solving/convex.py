@@ -74,6 +74,8 @@ class Convex:
     start: Floats | None = None
     #: The bound is what counts: the values will be no more than somewhere to start from.
     for_bound: bool = False
+    #: As in `Program`.
+    cost_unit: float = np.inf
 
     @classmethod
     def empty(cls) -> Convex:
@@ -104,6 +106,7 @@ class Convex:
             row_lower=program.rows.lower,
             row_upper=program.rows.upper,
             cones=Cones.none(len(columns)),
+            cost_unit=program.cost_unit,
         )
 
     @property
@@ -182,6 +185,7 @@ class Convex:
         return Convex(
             **arrays,
             offset=self.offset + other.offset,
+            cost_unit=min(self.cost_unit, other.cost_unit),
             matrix=matrix,
             cones=self.cones.joined(cones),
         )
@@ -215,8 +219,9 @@ class Convex:
 
 @attrs.frozen(eq=False)
 class Answer:
-    """`duals` are the objective's derivatives by each row's bound. `bound` is proved from below.
+    """`duals` are the objective's derivatives by each row's bound. `bound` lies below the optimum.
 
+    Without integers it is certified from the duals; with them it is the solver's own.
     At a `limit`, it may still hold the best values found.
     """
 

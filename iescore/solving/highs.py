@@ -35,6 +35,8 @@ class Highs(Solver):
             answer = _search(simplex, deadline, gap, start)
         else:
             answer = simplex.solve(deadline)
+            if answer.status == "optimal":
+                answer = attrs.evolve(answer, bound=simplex.certified_bound(answer.values))
         cone_duals = answer.cone_duals[: len(inner.cones.sizes)]
         return scaled.restore(
             attrs.evolve(answer, values=answer.values[: inner.width], cone_duals=cone_duals)

@@ -15,6 +15,7 @@ from iescore.errors import InputError, Mistake, Place
 from iescore.solving.interrupt import was_interrupted
 
 DEFAULT_GAP = 1e-3
+_OVERTIME_SHARE, _OVERTIME_SECONDS = 0.1, 3.0
 
 
 def _silent(text: str, done: int | None = None, total: int | None = None) -> None:
@@ -43,6 +44,8 @@ class Options:
     resume: bool = attrs.field(default=False, metadata=INCIDENTAL)
     #: For finishing what has been found: neither the time limit nor Ctrl-C counts.
     patient: bool = attrs.field(default=False, metadata=INCIDENTAL)
+    #: For the same, within the time limit's promise: a tenth more, and a few seconds.
+    overtime: bool = attrs.field(default=False, metadata=INCIDENTAL)
     #: Told what is going on, and sometimes also how many steps of how many are done.
     progress: Callable[..., None] = attrs.field(default=_silent, metadata=INCIDENTAL)
     started: float = attrs.field(factory=time.monotonic, metadata=INCIDENTAL)
@@ -64,7 +67,7 @@ class Options:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """For a worker, which spreads nothing further, and whose clock may be another machine's."""
-        kept = ("time_limit", "gap", "relaxed", "solver", "patient")
+        kept = ("time_limit", "gap", "relaxed", "solver", "patient", "overtime")
         return _for_worker, ({name: getattr(self, name) for name in kept}, self.elapsed)
 
     @property
@@ -78,11 +81,12 @@ class Options:
 
     @property
     def remaining(self) -> float:
-        if was_interrupted() and not self.patient:
+        if was_interrupted() and not (self.patient or self.overtime):
             return 0.0
-        return (
-            math.inf if self.patient or self.time_limit is None else self.time_limit - self.elapsed
-        )
+        if self.patient or self.time_limit is None:
+            return math.inf
+        extra = _OVERTIME_SHARE * self.time_limit + _OVERTIME_SECONDS if self.overtime else 0.0
+        return self.time_limit + extra - self.elapsed
 
 
 def _for_worker(fields: dict[str, Any], elapsed: float) -> Options:

@@ -42,7 +42,10 @@ def relax(program: Program, *, hulls: bool = True, valid_for: Program | None = N
     return relaxed_within(program, laws, ranges)
 
 
-def relaxed_within(program: Program, laws: list[Uses], ranges: tuple[Floats, Floats]) -> Relaxation:
+def relaxed_within(
+    program: Program, laws: list[Uses], ranges: tuple[Floats, Floats], *, envelopes: bool = False
+) -> Relaxation:
+    """The program with these laws relaxed over the ranges, and if asked, with their envelopes."""
     problem, facets, cones = Convex.linear_part(program), _Gathered(), _Gathered()
     for uses in laws:
         first, count = problem.width, uses.law.auxiliaries * len(uses)
@@ -51,7 +54,8 @@ def relaxed_within(program: Program, laws: list[Uses], ranges: tuple[Floats, Flo
             problem = problem.with_columns(scale, 0.0, 0.0)
         columns = np.vstack([uses.columns, first + np.arange(count).reshape(-1, len(uses))])
         arguments = list(_arguments(columns, len(uses.columns), ranges, problem.scale))
-        for cone in uses.law.relaxation(arguments, uses.parameters):
+        more = uses.law.envelope(arguments, uses.parameters) if envelopes else ()
+        for cone in (*uses.law.relaxation(arguments, uses.parameters), *more):
             (facets if len(cone.rows) == 1 else cones).add(cone, uses, columns)
     flat, round = facets.joined(problem.width), cones.joined(problem.width)
     if problem.width > len(program.columns):  # an auxiliary is free only where it is used

@@ -19,7 +19,7 @@ def _rescaled(matrix: Matrix, rows: Floats, columns: Floats) -> Matrix:
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
-def _typical(costs: Floats) -> float:
+def typical_cost(costs: Floats) -> float:
     """A geometric mean, so that neither a huge price of lost load nor a rounding error sets it."""
     real = costs[costs > _TOLERANCE * costs.max(initial=0.0)]
     return float(np.exp(np.log(real).mean())) if len(real) else 0.0
@@ -41,7 +41,9 @@ class Scaled:
         matrix = self._rows()
         cost, curvature = original.cost[free] * scale, original.curvature[free] * scale**2
         #: What one unit of the scaled objective is worth.
-        self.money = _typical(np.abs(cost)) or _typical(curvature) or 1.0
+        self.money = min(
+            typical_cost(np.abs(cost)) or typical_cost(curvature) or 1.0, original.cost_unit
+        )
         lower, upper, row_lower, row_upper = self.bounds(original)
         self.problem = Convex(
             cost=cost / self.money,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from iescore.model.program import Bools, Floats, Ints, Matrix
 from iescore.solving.branching import branch_and_bound, new_highs, verdict_of
+from iescore.solving.certificate import least_cost, signed_duals
 from iescore.solving.convex import Answer, Cones, Convex
 
 IN_CONE = 2e-8
@@ -119,6 +121,7 @@ class Simplex:
         return self._all_cuts()[:2]
 
     def set_cost(self, cost: Floats) -> None:
+        self._cost = cost
         self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
@@ -160,6 +163,24 @@ class Simplex:
                 answer = Answer("optimal", values, bound=self._highs.getObjectiveValue())
                 return self._with_duals(answer, np.array(solution.row_dual)) if duals else answer
         return Answer("failed")
+
+    def certified_bound(self, values: Floats) -> float:
+        """A bound from the duals of the last solve, whose `values` these are.
+
+        It does not hold while a row that `set_entries` has changed has a bound.
+        """
+        duals, (cuts, sides, cones) = np.array(self._highs.getSolution().row_dual), self._all_cuts()
+        own, own_sides = signed_duals(duals[: self._height], *self._bounds[2:])
+        of_cuts = np.maximum(duals[self._height :], 0.0) * ~self._idle[cones]
+        reduced = self._cost - self._transposed @ own
+        if len(of_cuts):
+            reduced -= of_cuts @ cuts
+        least = least_cost(reduced, None, self._bounds[0], self._bounds[1], values)
+        return float(own @ own_sides + of_cuts @ sides + least)
+
+    @cached_property
+    def _transposed(self) -> Matrix:
+        return self.problem.matrix.T.tocsr()
 
     def cut_off(self, values: Floats, tolerance: float | Floats) -> bool:
         """Cut where the values lie outside the cones, and say whether they did."""
@@ -220,6 +241,8 @@ class Simplex:
         return verdict
 
     def _all_cuts(self) -> tuple[Matrix, Floats, Ints]:
+        if len(self._cuts) == 1:
+            return self._cuts[0]
         none = sparse.csr_array((0, self.problem.width)), np.zeros(0), np.zeros(0, dtype=int)
         matrices, lowers, cones = zip(none, *self._cuts, strict=True)
         self._cuts = [

@@ -2,23 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Literal
-
 import attrs
 
 from iescore.model.program import Floats, Program
-from iescore.residuals import EXACT, Physics
+from iescore.residuals import Physics
 from iescore.solving.convex import Answer
 from iescore.solving.options import Options
 from iescore.solving.physics import check
 from iescore.solving.repair import worth
-
-Status = Literal["optimal", "feasible", "relaxed", "limit", "infeasible"]
-
-
-def relative_gap(objective: float, bound: float, unit: float = 1.0) -> float:
-    """Near zero the gap is taken against `unit`, an amount of money too small to matter."""
-    return abs(objective - bound) / max(abs(objective), unit)
+from iescore.solving.status import Status, assess
 
 
 @attrs.frozen(eq=False)
@@ -35,20 +27,47 @@ class Point:
         values, duals = answer.values[: len(program.columns)], answer.duals[: len(program.rows)]
         return cls(values, duals, float(program.costs(values).sum()), check(program, values))
 
+    def within(self, program: Program) -> Point:
+        """The same values, costed and checked in a program that starts with the same columns."""
+        return Point.of(program, Answer("optimal", self.values, self.duals))
+
 
 @attrs.frozen(eq=False)
 class Solution:
-    """No answer that obeys the laws costs less than `bound`."""
+    """No answer that obeys the laws costs less than `bound`.
+
+    It is `withdrawn` if the point costs less than a bound that was found for it.
+    """
 
     status: Status
     point: Point | None = None
     bound: float | None = None
     gap: float | None = None
+    withdrawn: bool = False
 
     @classmethod
-    def judged(cls, program: Program, point: Point, bound: float, options: Options) -> Solution:
-        """The status of a point that obeys the laws."""
-        gap = relative_gap(point.cost, bound, min(1.0, worth(program)))
-        if gap <= EXACT:  # the two are equal but for rounding, which must not cross them
-            bound = min(bound, point.cost)
-        return cls("optimal" if gap <= options.gap else "feasible", point, bound, gap)
+    def judged(
+        cls,
+        program: Program,
+        point: Point,
+        bound: float | None,
+        options: Options,
+        *,
+        exact: bool = True,
+        finished: bool = True,
+    ) -> Solution:
+        """The point with the status that `assess` gives it."""
+        status, *rest = assess(
+            point.cost,
+            bound,
+            options.gap,
+            exact=exact,
+            finished=finished,
+            unit=min(1.0, worth(program)),
+        )
+        return cls(status, point, *rest)  # type: ignore[arg-type]
+
+    @property
+    def is_physical(self) -> bool:
+        """Whether it has a point that is claimed to obey the laws."""
+        return self.point is not None and self.point.physics.exact and self.status != "relaxed"

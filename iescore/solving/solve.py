@@ -1,4 +1,4 @@
-"""Relax, repair, check: a bound, an answer that obeys the laws, and an honest status."""
+"""Relax, recover, branch: a bound, an answer that obeys the laws, and an honest status."""
 
 from __future__ import annotations
 
@@ -9,16 +9,19 @@ import numpy as np
 
 from iescore.errors import InputError
 from iescore.model.program import Program
+from iescore.residuals import EXACT
 from iescore.solving.convex import Answer, Convex, Terms
+from iescore.solving.cost_range import compress_costs
 from iescore.solving.decomposition import with_blocks
-from iescore.solving.finishing import physical
-from iescore.solving.integers import with_sums, without_choice
+from iescore.solving.integers import with_exclusive_binaries, with_sums, without_choice
+from iescore.solving.local import cheapest, local_optimum
 from iescore.solving.relaxation import relax
 from iescore.solving.solution import Point, Solution
 from iescore.solving.solvers import Solvers
 
 _MOST_CHOICES = 20
 _SEARCH_SHARE = 0.9  # of the gap asked for; the rest is for repair
+_BINARY_SECONDS = 20.0  # for the MILP that keeps stores from running both ways at once
 
 
 def for_search(relaxation: Convex, program: Program) -> Convex:
@@ -27,32 +30,130 @@ def for_search(relaxation: Convex, program: Program) -> Convex:
     return split if split is not relaxation else with_sums(relaxation, program)
 
 
-def solve(program: Program, solvers: Solvers, terms: Terms | None = None) -> Solution:
-    """`terms` add to each convex problem's cost; the bound and status are then of no account."""
+def solve(
+    program: Program, solvers: Solvers, terms: Terms | None = None, *, exhaustive: bool = False
+) -> Solution:
+    """Minimise a program's cost, under its true laws.
+
+    Parameters
+    ----------
+    program : Program
+        The problem, with what is out of service already gated.
+    solvers : Solvers
+        They carry the gap and the time limit.
+    terms : callable, optional
+        Adds to each convex problem's cost. The bound and status are then of no account.
+    exhaustive : bool
+        If true and there is a time limit, branching goes on until that limit while the gap is
+        open. Otherwise it gets a fixed amount of work.
+    """
+    compressed = program if terms else compress_costs(program)
+    if compressed is program:
+        return _globally(program, solvers, terms, exhaustive)
+    return _in_two_stages(program, compressed, solvers, exhaustive)
+
+
+def _in_two_stages(
+    program: Program, compressed: Program, solvers: Solvers, exhaustive: bool
+) -> Solution:
+    """First at prices that leave the running costs visible; then, if need be, at the true ones."""
+    first = _globally(compressed, solvers, None, False)
+    if first.point is None:
+        return first
+    columns = program.columns
+    excess = columns.cost - compressed.columns.cost
+    dear = (excess > 0) & (columns.lower < columns.upper)
+    point, sunk = _snapped(program, first.point, dear), float(excess @ np.maximum(columns.lower, 0))
+    bound = -math.inf if first.bound is None else first.bound + sunk
+    if (point.values > columns.lower)[dear].any() or (exhaustive and first.status != "optimal"):
+        uses_dear = bool((point.values > columns.lower)[dear].any())
+        known = point if first.is_physical else None
+        second = _globally(program if uses_dear else compressed, solvers, None, exhaustive, known)
+        if second.bound is not None:
+            bound = max(bound, second.bound + sunk * (not uses_dear))
+        if second.point is not None and (second.is_physical or solvers.options.relaxed):
+            point = _better(
+                program, compressed, known, _snapped(program, second.point, dear), solvers
+            )
+    exact = point.physics.exact and not solvers.options.relaxed
+    return Solution.judged(
+        program, point, bound, solvers.options, exact=exact, finished=first.status != "limit"
+    )
+
+
+def _snapped(program: Program, point: Point, dear: np.ndarray) -> Point:
+    """Without the solver's rounding in the dear columns, which their prices would magnify."""
+    columns = program.columns
+    noise = dear & (point.values - columns.lower < EXACT / 2 * columns.scale)
+    snapped = attrs.evolve(point, values=np.where(noise, columns.lower, point.values)).within(
+        program
+    )
+    return snapped if snapped.physics.exact >= point.physics.exact else point.within(program)
+
+
+def _better(
+    program: Program, compressed: Program, first: Point | None, second: Point, solvers: Solvers
+) -> Point:
+    """The second point has the dear decisions right, and the first the running costs."""
+    dear, enough = program.columns.cost > compressed.columns.cost, EXACT * abs(second.cost)
+    if first is None or first.cost > second.cost + enough:
+        lower = np.where(dear, second.values, program.columns.lower)
+        held = _globally(compressed.bounded(lower, program.columns.upper), solvers, None, False)
+        first = None if held.point is None else _snapped(program, held.point, dear)
+    if first is None or first.cost > second.cost + enough or not first.physics.exact:
+        return second
+    # Ordinary prices are the first point's: in the second they are lost in the rounding.
+    noise = EXACT * np.abs(second.duals).max(initial=0.0)
+    duals = np.where(np.abs(second.duals - first.duals) <= noise, first.duals, second.duals)
+    return attrs.evolve(first, duals=duals)
+
+
+def _globally(
+    program: Program,
+    solvers: Solvers,
+    terms: Terms | None,
+    exhaustive: bool,
+    known: Point | None = None,
+) -> Solution:
+    """A local optimum, and then a search for a better one while the gap is open."""
+    solution = _locally(program, solvers, terms)
+    if terms or solvers.options.relaxed or solution.status not in ("feasible", "relaxed"):
+        return solution
+    solution = _with_exclusive_rule(program, solution, solvers)
+    if solution.status == "optimal":
+        return solution
+    from iescore.solving.spatial import branch_and_bound
+
+    best = cheapest(
+        solution.point if solution.is_physical else None, known and known.within(program)
+    )
+    best, bound = branch_and_bound(program, best, solution.bound, solvers, exhaustive=exhaustive)
+    if best is not None:
+        return Solution.judged(program, best, bound, solvers.options)
+    if bound == math.inf:
+        return Solution("infeasible")
+    return attrs.evolve(solution, status="limit") if solvers.options.remaining <= 0 else solution
+
+
+def _locally(program: Program, solvers: Solvers, terms: Terms | None = None) -> Solution:
     options = solvers.options
     options.progress("Solving the relaxation")
     problem = relax(program).problem
     if problem.has_choices:
-        return _with_integers(program, for_search(problem, program), solvers)
+        return _with_integers(program, for_search(problem, program), solvers, terms)
     if program.is_meshed and not options.relaxed:
         problem = attrs.evolve(problem, for_bound=True)
     answer = solvers.solve(terms(problem) if terms else problem)
     if answer.status != "optimal":
         return _unanswered(answer)
-    relaxed = Point.of(program, answer)
-    if options.relaxed:
-        return Solution("relaxed", relaxed, min(answer.bound, relaxed.cost))
-    best = physical(program, answer, solvers, terms)
-    timed_out = options.remaining <= 0
-    if best is None:
-        return Solution(
-            "limit" if timed_out else "relaxed", relaxed, min(answer.bound, relaxed.cost)
-        )
-    solution = Solution.judged(program, best, answer.bound, options)
-    return (
-        attrs.evolve(solution, status="limit")
-        if timed_out and solution.status != "optimal"
-        else solution
+    best = None if options.relaxed else local_optimum(program, answer, solvers, terms)
+    return Solution.judged(
+        program,
+        best or Point.of(program, answer),
+        answer.bound,
+        options,
+        exact=best is not None,
+        finished=options.relaxed or options.remaining > 0,
     )
 
 
@@ -66,14 +167,29 @@ def _unanswered(answer: Answer) -> Solution:
     )
 
 
-def _with_integers(program: Program, problem: Convex, solvers: Solvers) -> Solution:
-    """Choose the integers in the relaxation, then repair with them fixed.
+def _with_exclusive_rule(program: Program, solution: Solution, solvers: Solvers) -> Solution:
+    """Where wasting energy pays, as at a negative price, a MILP says when each store charges."""
+    options = solvers.options
+    if (wider := with_exclusive_binaries(program, solvers)) is None:
+        return solution
+    limit = options.elapsed + min(_BINARY_SECONDS, options.remaining)
+    found = _locally(wider, solvers.with_options(time_limit=limit, patient=False, overtime=False))
+    points = (s.point.within(program) for s in (solution, found) if s.point and s.is_physical)
+    if (best := cheapest(*points)) is None:
+        return solution
+    bounds = (s.bound for s in (solution, found) if s.bound is not None)
+    return Solution.judged(program, best, max(bounds, default=None), options)
+
+
+def _with_integers(
+    program: Program, problem: Convex, solvers: Solvers, terms: Terms | None
+) -> Solution:
+    """Choose the integers in the relaxation, then recover the physics with them fixed.
 
     If the physics cannot be met so, that choice is ruled out and the next best is tried.
     """
     options, whole = solvers.options, np.flatnonzero(program.columns.integer)
-    # What has been found is finished even past the time limit, or there would be nothing to show.
-    patient = solvers.patient()
+    problem = terms(problem) if terms else problem
     bound, fallback = None, None
     for _ in range(_MOST_CHOICES):
         options.progress("Searching among the integer choices")
@@ -82,17 +198,16 @@ def _with_integers(program: Program, problem: Convex, solvers: Solvers) -> Solut
             break
         bound = answer.bound if bound is None else bound
         choice = np.round(answer.values[whole])
-        found = solve(program.fixed(whole, choice), patient)
-        if found.point is not None and found.status != "relaxed":
-            solution = Solution.judged(program, found.point, bound, options)
-            cut_short = answer.status == "limit" and solution.status != "optimal"
-            return attrs.evolve(solution, status="limit") if cut_short else solution
+        # What has been found is finished in overtime, or there would be nothing to show.
+        found = _locally(program.fixed(whole, choice), solvers.finishing(), terms)
+        if found.point is not None and found.is_physical:
+            finished = answer.status != "limit"
+            return Solution.judged(program, found.point, bound, options, finished=finished)
         fallback = fallback or found.point
         if options.relaxed or (problem.upper[whole] - problem.lower[whole] > 1).any():
             break
         problem = without_choice(problem, whole, choice)
     if fallback is None or bound is None:
         return _unanswered(answer)
-    return Solution(
-        "limit" if answer.status == "limit" else "relaxed", fallback, min(bound, fallback.cost)
-    )
+    finished = answer.status != "limit"
+    return Solution.judged(program, fallback, bound, options, exact=False, finished=finished)

@@ -9,6 +9,7 @@ import attrs
 from iescore.registry import Registry
 from iescore.solving.convex import Answer, Convex, Solver
 from iescore.solving.decomposition import Decomposition
+from iescore.solving.interrupt import was_interrupted
 from iescore.solving.options import Options
 
 
@@ -28,15 +29,18 @@ class Solvers:
         order = ["highs", "clarabel"] if problem.is_linear else ["clarabel", "highs"]
         order = [self.options.solver] if self.options.solver else order
         if problem.has_choices and problem.block.max() >= 0:
-            return Decomposition(problem, self.patient().solve, self.options).solve(
+            return Decomposition(problem, self.finishing().solve, self.options).solve(
                 self.options.gap if gap is None else gap
             )
         if problem.has_choices:
             order = [name for name in order if self._named(name).branches] or ["highs"]
         for name in order:
-            answer = self._named(name).solve(
-                problem, self.options.remaining, self.options.gap if gap is None else gap
-            )
+            solver, own_gap = self._named(name), self.options.gap if gap is None else gap
+            answer = solver.solve(problem, self.options.remaining, own_gap)
+            # Ctrl-C ends the solve that is under way, even one that has to be finished.
+            lost = answer.status == "limit" and not len(answer.values) and was_interrupted()
+            if lost and self.options.remaining > 0:
+                answer = solver.solve(problem, self.options.remaining, own_gap)
             if answer.status != "failed":
                 break
         return answer
@@ -45,8 +49,12 @@ class Solvers:
         return Solvers(self.registry, attrs.evolve(self.options, **changes))
 
     def patient(self) -> Solvers:
-        """With no time limit, for finishing what has been found."""
+        """With no time limit. A study that uses this cannot keep to `--time-limit`."""
         return self.with_options(patient=True)
+
+    def finishing(self) -> Solvers:
+        """For finishing what has been found: Ctrl-C does not count, and there is some overtime."""
+        return self.with_options(overtime=True)
 
     def _named(self, name: str) -> Solver:
         if name not in self._live:

@@ -1,0 +1,109 @@
+"""The one rule by which every study turns an objective and a bound into a status."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Literal, NamedTuple, cast
+
+from iescore.residuals import EXACT
+
+Status = Literal["optimal", "feasible", "relaxed", "limit", "infeasible"]
+Sense = Literal["min", "max"]
+
+# An answer may miss its constraints by EXACT, and so pass a true bound by a few times that.
+_ROUNDING = 10 * EXACT
+_LEAST_GAP = 1e-9  # `--gap 0` asks for no more than floating point can give
+_WORST_FIRST: tuple[Status, ...] = ("infeasible", "limit", "relaxed", "feasible", "optimal")
+
+
+class Assessment(NamedTuple):
+    """What may be claimed of an answer.
+
+    Attributes
+    ----------
+    status : str
+        `optimal`, `feasible`, `relaxed` or `limit`.
+    bound, gap : float or None
+        The bound that may be published, in money, and the relative gap to it.
+    withdrawn : bool
+        Whether a bound was given that the answer beats, so that it cannot be a true one.
+    """
+
+    status: Status
+    bound: float | None = None
+    gap: float | None = None
+    withdrawn: bool = False
+
+
+def relative_gap(objective: float, bound: float, unit: float = 1.0) -> float:
+    """The distance between an objective and a bound, whichever is larger, over the objective.
+
+    Near zero it is taken against `unit`, an amount of money too small to matter. It does not tell
+    whether the bound is on the right side: `assess` does.
+    """
+    return abs(objective - bound) / max(abs(objective), unit)
+
+
+def assess(
+    objective: float,
+    bound: float | None,
+    tolerance: float,
+    *,
+    sense: Sense = "min",
+    exact: bool = True,
+    finished: bool = True,
+    least_gap: float | None = 0.0,
+    unit: float = 1.0,
+) -> Assessment:
+    """Give an answer its status, bound and gap.
+
+    Parameters
+    ----------
+    objective, bound : float
+        The answer's value, and a bound on the optimum of the same model, in money. A bound that
+        is None or infinite is unknown.
+    tolerance : float
+        The relative gap up to which an answer is optimal.
+    sense : {"min", "max"}
+        Whether the objective is minimised, so that the bound lies below it, or maximised.
+    exact : bool
+        Whether the answer obeys the physics.
+    finished : bool
+        False if a limit ended the search.
+    least_gap : float or None
+        How far the objective itself may be off, as a worst case is by the gap of its response.
+        None says that this is unknown, and so the gap is too.
+    unit : float
+        As for `relative_gap`.
+
+    Examples
+    --------
+    >>> assess(100.0, 99.95, 1e-3).status
+    'optimal'
+    >>> assess(100.0, 101.0, 1e-3)
+    Assessment(status='feasible', bound=None, gap=None, withdrawn=True)
+    """
+    unproved: Status = ("feasible" if exact else "relaxed") if finished else "limit"
+    if bound is None or not math.isfinite(bound):
+        return Assessment(unproved)
+    if bound > objective if sense == "min" else bound < objective:
+        # A relaxed answer is no witness against a bound, and a weaker bound is a true one still.
+        if exact and relative_gap(objective, bound, unit) > _ROUNDING:
+            return Assessment(unproved, withdrawn=True)
+        bound = objective
+    if not exact or least_gap is None:
+        return Assessment(unproved, bound)
+    gap = max(relative_gap(objective, bound, unit), least_gap)
+    return Assessment("optimal" if gap <= max(tolerance, _LEAST_GAP) else unproved, bound, gap)
+
+
+def worst_status(statuses: Iterable[str]) -> Status:
+    """The status of a whole that is made of parts with these statuses.
+
+    Examples
+    --------
+    >>> worst_status(["optimal", "limit", "feasible"])
+    'limit'
+    """
+    return cast(Status, min(statuses, key=list[str](_WORST_FIRST).index, default="optimal"))
