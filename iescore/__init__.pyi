@@ -18,8 +18,10 @@ from .hooks import hookimpl
 from .model.assembly import Model, assemble
 from .model.block import Block
 from .model.compiler import Past
+from .model.grid_forming import with_grid_forming_rows
 from .model.law import Argument, Cone, Floats, Friction, Law
 from .model.laws import Angle, Disc, Exclusive, PositivePart, RotatedCone, SignedSquare, Square
+from .model.ledger import Ledger
 from .model.program import (
     ERROR,
     FLOW,
@@ -38,6 +40,7 @@ from .model.program import (
 from .model.ranges import without_idle_rows
 from .model.service import Service, struck_by
 from .model.situation import Situation, forecast_of
+from .model.supply import helps_without_supply
 from .registry import Registry
 from .residuals import EXACT, Physics
 from .results.combining import combined
@@ -107,6 +110,7 @@ __all__ = [
     "Ints",
     "Labelled",
     "Law",
+    "Ledger",
     "Limit",
     "Live",
     "Matrix",
@@ -158,6 +162,7 @@ __all__ = [
     "dual_of",
     "for_search",
     "forecast_of",
+    "helps_without_supply",
     "hookimpl",
     "interruptible",
     "linear_forms",
@@ -186,6 +191,7 @@ __all__ = [
     "terminal",
     "with_blocks",
     "with_epigraphs",
+    "with_grid_forming_rows",
     "with_notes",
     "with_tangents",
     "without_choice",

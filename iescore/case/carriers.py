@@ -13,6 +13,7 @@ from iescore.case.components import Component, Fault
 if TYPE_CHECKING:
     from iescore.case.case import Case
     from iescore.model.block import Block
+    from iescore.model.ledger import Ledger
 
 
 @attrs.frozen(kw_only=True)
@@ -33,6 +34,8 @@ class Carrier(Settings):
     kinds: ClassVar[tuple[type[Component], ...]] = ()
     #: Whether its surplus may be dumped, in a study that allows spill.
     spills: ClassVar[bool] = False
+    #: Whether an island of it lives only while a grid-forming device holds it.
+    needs_forming: ClassVar[bool] = False
 
     model: str | None = column("The physics of its network.", None)
     treatment: Literal["exact", "polyhedra", "tangents", "piecewise"] = column(
@@ -68,6 +71,11 @@ class NetworkModel:
     `builders` fills the block of each kind of network component. `needs` lists the columns that
     this model cannot do without. `faults` checks the network as a whole. `completed` fills in
     what a case may leave to the model to work out.
+
+    `accounts` tells the audit each kind's flows, as `Component.account` does for a device.
+    `reported` may change the result's columns, by id, where they depend on the whole network.
+    `notes` is what every reader of a result must be told, and `omits` names what the model leaves
+    out of the real physics, such as losses.
     """
 
     carrier: str
@@ -76,3 +84,7 @@ class NetworkModel:
     needs: Mapping[type[Component], tuple[str, ...]] = attrs.Factory(dict)
     faults: Callable[[Case], Iterable[Fault]] = lambda case: ()
     completed: Callable[[Case], Case] = lambda case: case
+    accounts: Mapping[type[Component], Callable[[Any, Ledger], object]] = attrs.Factory(dict)
+    reported: Callable[[Case, Mapping[str, dict[str, Any]]], object] = lambda case, tables: None
+    notes: Callable[[Case], Iterable[str]] = lambda case: ()
+    omits: str = ""

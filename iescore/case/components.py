@@ -14,6 +14,7 @@ from iescore.errors import PluginError
 if TYPE_CHECKING:
     from iescore.case.case import Case
     from iescore.model.block import Block
+    from iescore.model.ledger import Ledger
 
 _as_text = attrs.converters.optional(str)
 
@@ -64,6 +65,22 @@ class Component:
     def build(self, block: Block) -> None:
         """State its physics, for one period."""
         raise PluginError(f"the chosen network model has no physics for the table {self.table}")
+
+    def account(self, ledger: Ledger) -> None:
+        """Tell the audit its flows, from its table. By default the audit takes the model's word."""
+
+    @property
+    def can_form_grid(self) -> bool:
+        """Whether it can hold an electrical island: as a column `grid_forming` says, or true."""
+        return getattr(self, "grid_forming", None) is not False
+
+    def can_feed(self, node: str) -> bool:
+        """Whether it may ever put flow into this one of its nodes. True is always safe."""
+        return True
+
+    def can_draw(self, node: str) -> bool:
+        """Whether it may ever take flow from this one of its nodes. True is always safe."""
+        return True
 
     def faults(self, case: Case) -> Iterable[Fault]:
         """Mistakes that the rules of single columns cannot see. Its nodes are known to exist."""

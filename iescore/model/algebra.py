@@ -60,7 +60,7 @@ class Terms(NamedTuple):
 
 def evaluate(data: Expression) -> Any:
     """The value of an expression without variables: a number, or an array over periods."""
-    if isinstance(data, float | int | np.ndarray):
+    if isinstance(data, float | int | np.ndarray | list | tuple | np.bool_):
         return data
     with np.errstate(invalid="ignore"):
         return pyomo.value(data)

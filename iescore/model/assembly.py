@@ -11,8 +11,10 @@ import numpy as np
 from iescore.case.case import Case
 from iescore.case.components import Branch, Component, Node
 from iescore.model.algebra import pyomo, without_collecting
+from iescore.model.big_m import with_tight_big_m
 from iescore.model.block import Block, Statement
 from iescore.model.compiler import Compiler, Past, blame
+from iescore.model.energy import with_energy_sources
 from iescore.model.program import Bools, Floats, Matrix, Member, Program
 from iescore.model.treatments import with_treatments
 
@@ -75,13 +77,16 @@ class Model:
             -1, steps
         )
         with np.errstate(divide="ignore", invalid="ignore"):
-            return [
+            tables = [
                 {
                     name: r.through(*forms[r.forms]) if r.through else forms[r.forms[0]]
                     for name, r in reported.items()
                 }
                 for reported in self.reported
             ]
+        for network in self.case.networks.values():
+            network.reported(self.case, dict(zip(self.program.index, tables, strict=True)))
+        return tables
 
 
 @without_collecting()
@@ -112,7 +117,7 @@ def assemble(case: Case, periods: range | None = None, past: Past | None = None)
     program = compiler.program(tuple(_member(case, s, index) for s in statements))
     return Model(
         case=case,
-        program=with_treatments(program, case.carriers),
+        program=with_treatments(with_energy_sources(with_tight_big_m(program)), case.carriers),
         readout=readout,
         readout_constants=constants,
         reported=[
@@ -156,4 +161,22 @@ def _member(case: Case, statement: Statement, index: dict[str, int]) -> Member:
         firm=statement.firm is not None,
         passive=component.passive,
         stores=bool(statement.lags),
+        linked=tuple(dict.fromkeys(lag.variable.index() for lag in statement.lags)),
+        forms_grid=component.can_form_grid,
+        fuels=tuple(index[node] for node in statement.fuels),
+        **_grid_of(case, component),
     )
+
+
+def _grid_of(case: Case, node: Component) -> dict[str, Any]:
+    """A plain node on which no device could ever form a grid is a balance, and not an island."""
+    carrier = case.carriers.get(node.carrier) if isinstance(node, Node) else None
+    if not isinstance(node, Node) or carrier is None or not carrier.needs_forming:
+        return {}
+    networked = node.stands_in or isinstance(node, carrier.kinds)
+    return {"networked": networked, "needs_forming": networked or node.id in case.derived(_formed)}
+
+
+def _formed(case: Case) -> set[str]:
+    formers = (c for c in case.components if c.can_form_grid and not c.passive)
+    return {node for c in formers for node in c.nodes if c.can_feed(node)}

@@ -77,6 +77,7 @@ class Statement:
         self.sheds_at: str | None = None
         self.shed_cost: Expression = 0.0
         self.firm: str | None = None
+        self.fuels: list[str] = []
         self.offers: dict[str, Expression] = {}
         self.constants: dict[str, float] = {}
         #: What it reads of its nodes: (node, name).
@@ -228,6 +229,13 @@ class Block:
     def firm(self, limit: str) -> None:
         """Its fixed draw, which users know as `limit`, must be met even where supply is lost."""
         self._own.firm = limit
+
+    def needs(self, node: str) -> None:
+        """It stands still while this node has no supply: it gives no reserve or reactive power.
+
+        A device whose outputs are all variables of its draw at the node need not say so.
+        """
+        self._own.fuels.append(node)
 
     def report(
         self, name: str, *expressions: Expression, through: Callable[..., Floats] | None = None

@@ -191,7 +191,7 @@ class Compiler:
             is_balance=np.zeros(len(constants), dtype=bool),
             implied=self._repeat([entry[2].implied for entry in entries], bool),
         )
-        wanted = over_periods([entry[2].when for entry in entries], self._steps) != 0
+        wanted = self._spread([entry[2].when for entry in entries]) != 0
         kept = np.flatnonzero(wanted & ~np.isnan(constants))
         return rows[kept], forms.matrix(len(self._variables))[kept]
 

@@ -24,6 +24,8 @@ Matrix = Any  # scipy.sparse.csr_array
 FLOW = "flow"
 #: A bound or a `Disc` of this name is one that a study may let be exceeded, at a price.
 RATING = "rating"
+#: The columns that a study adds to exceed a rating, and to dump a node's surplus.
+OVERLOAD, SPILL = "overload", "spill"
 #: A device's forecast error: a column fixed at zero, which robust studies move.
 ERROR = "forecast error"
 
@@ -36,6 +38,7 @@ class Resort(IntEnum):
     SHUT = 2  # its component is taken out of service
     REST = 3  # as SHUT, for a fixed draw that goes unmet; this comes before falling short
     END = 4  # as FALL_SHORT, for a level after the last period
+    YIELD = 5  # as FALL_SHORT, but already when keeping to it would shed load
 
 
 @attrs.frozen
@@ -52,7 +55,15 @@ class Member:
     firm: bool = False  # stays in service though its node has no supply
     outside: bool = False  # left out of the program; such a node counts as supplied
     passive: bool = False  # its ports are no supply, whichever way they may go
-    stores: bool = False  # links periods, so it may give what it took earlier
+    stores: bool = False  # links periods
+    linked: tuple[str, ...] = ()  # the variables by which it does
+    needs_forming: bool = False  # a node that lives only while a device forms its grid
+    networked: bool = False  # such a node, if it has a voltage: it is no plain node
+    forms_grid: bool = True
+    fuels: tuple[int, ...] = ()  # the nodes without which it can give nothing
+    reservoir: bool = False  # a device that may give what it took earlier
+    level: str | None = None  # the variable that says how much, if one does
+    empty: bool = False  # that level starts at its floor
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -314,9 +325,14 @@ class Program:
     def committed(self, values: Floats | None = None) -> Program:
         """With the commitments fixed as in `values`, or where no study decides them."""
         chosen = self.columns.undecided if values is None else values[: len(self.columns)]
-        return self.fixed(self.commitments, chosen[self.commitments]).without_rows(
-            self.commitment_rows
-        )
+        program = self.fixed(self.commitments, chosen[self.commitments])
+        # The limits that their bounds stood for, such as a least time on, no longer count.
+        unnamed: dict[str, Any] = {
+            side: np.where(self.commitments, "", getattr(self.columns, side))
+            for side in ("lower_limit", "upper_limit")
+        }
+        program = attrs.evolve(program, columns=attrs.evolve(program.columns, **unnamed))
+        return program.without_rows(self.commitment_rows)
 
     def only(self, kept: Bools) -> Program:
         """With the members that are flagged False left out: their balances need not close."""

@@ -22,6 +22,11 @@ def with_scales(program: Program) -> Program:
     guess = np.repeat(np.where(reach > 0, reach, np.inf), steps)
     scale = np.where(np.isnan(columns.scale), guess, columns.scale)
     scale = np.minimum(scale, least_over_steps(flow_ceilings(_scaled(program, scale))))
+    # Reactive power may well be above the active demand, but not by this much.
+    further = least_over_steps(flow_ceilings(_scaled(program, scale), further=True))
+    scale = np.where(
+        np.isnan(columns.scale) & np.isfinite(scale) & (scale > _FAR * further), further, scale
+    )
     scale[np.isinf(scale) | columns.integer] = 1.0
     for uses in program.laws:
         scale[uses.columns] = uses.law.scales(scale[uses.columns])
@@ -32,21 +37,23 @@ def _scaled(program: Program, scale: Floats) -> Program:
     return attrs.evolve(program, columns=attrs.evolve(program.columns, scale=scale))
 
 
-def flow_ceilings(program: Program) -> Floats:
+def flow_ceilings(program: Program, *, further: bool = False) -> Floats:
     """For each column of a port, the value at which it carries its carrier's whole demand.
 
     No flow is typically above that, though a limit may say 1e9. A carrier that only feeds
-    converters has the demand that they make. Other columns get infinity.
+    converters has the demand that they make. Other columns get infinity, and so do those
+    that are only in a node's further balances, unless `further`.
     """
     columns, ports, entries = program.columns, program.ports, program.port_matrix.tocoo()
-    flows = (ports.name == FLOW)[entries.row]
+    main = (ports.name == FLOW)[entries.row]
+    flows = main | further
     port, column, weight = entries.row[flows], entries.col[flows], entries.data[flows]
     _, carriers = np.unique([m.carrier or "" for m in program.members], return_inverse=True)
     carrier = carriers[ports.node[port]]
 
     def peaks(amounts: Floats) -> Floats:
         demand = np.zeros((carriers.max(initial=0) + 1, len(program.periods)))
-        np.add.at(demand, (carrier, ports.step[port]), amounts)
+        np.add.at(demand, (carrier, ports.step[port]), amounts * main[flows])
         return np.asarray(demand.max(axis=1)[carrier])
 
     fixed = (columns.name == "in_service")[column]

@@ -30,6 +30,8 @@ class Situation:
     hubs: str = "full"
     #: The set of forecast errors that commitments must hold for.
     uncertainty: object = None
+    #: False if more plans follow, so that this one must leave them some of the time limit.
+    last: bool = attrs.field(default=True, eq=False)
 
     @property
     def kept(self) -> range:

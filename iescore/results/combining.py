@@ -10,6 +10,7 @@ import attrs
 
 from iescore.residuals import Physics
 from iescore.results.result import Result, Table
+from iescore.results.verdict import WITHDRAWN
 
 
 def combined(parts: Sequence[Result]) -> Result:
@@ -22,6 +23,9 @@ def combined(parts: Sequence[Result]) -> Result:
     details = {key: value for part in parts for key, value in part.details.items()}
     for key in ("last_resorts", "unsupplied"):
         details[key] = [entry for part in parts for entry in part.details.get(key, ())]
+    if overloads := [entry for part in parts for entry in part.details.get("overloads", ())]:
+        details["overloads"] = overloads
+    details.pop(WITHDRAWN, None)
     details["models"] = dict(
         sorted(m for part in parts for m in part.details.get("models", {}).items())
     )

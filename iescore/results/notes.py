@@ -8,7 +8,9 @@ from typing import Any
 import attrs
 
 from iescore.case.case import Case
+from iescore.results.audit import AUDITED
 from iescore.results.result import Result
+from iescore.results.verdict import WITHDRAWN, WITHDRAWN_NOTE
 from iescore.solving.conflict import Limit
 from iescore.words import listed, periods_text
 
@@ -27,14 +29,45 @@ def _notes(result: Result, case: Case) -> Iterator[str]:
     if unsupplied := result.details.get("unsupplied"):
         when = periods_text(entry["period"] for entry in unsupplied)
         yield f"No supply reaches {listed(entry['node'] for entry in unsupplied)} in {when}."
+        yield from _unformed(case, {entry["node"] for entry in unsupplied})
+    yield from _overloads(result.details.get("overloads", ()))
     yield from _last_resorts(result.details.get("last_resorts", ()))
+    yield from (note for network in case.networks.values() for note in network.notes(case))
+    yield from [WITHDRAWN_NOTE] * (WITHDRAWN in result.details)
     if result.objective is None:
         yield "The run stopped before it had any answer."
     elif not result.physics["exact"]:
+        where = result.physics["worst_at"]
+        whose = "" if where.endswith(AUDITED) else "a convex relaxation's, and "
+        yield f"These figures break {where}. They are {whose}not a plan to carry out."
+
+
+def _unformed(case: Case, nodes: set[str]) -> Iterator[str]:
+    grids = {node for node in nodes if node in case and case.carrier_of(node).needs_forming}
+    idle = [
+        c.id
+        for c in case.components
+        if c.in_service and not (c.can_form_grid or c.passive)
+        if any(node in grids and c.can_feed(node) for node in c.nodes)
+    ]
+    if idle:
         yield (
-            f"These figures break {result.physics['worst_at']}. "
-            "They are a convex relaxation's, and not a plan to carry out."
+            f"{listed(idle)} cannot hold an island, and gives nothing in a dead one. "
+            "A device that can has grid_forming = true."
         )
+
+
+def _overloads(overloads: Entries) -> Iterator[str]:
+    groups: dict[str, list[Mapping[str, Any]]] = {}
+    for overload in overloads:
+        groups.setdefault(overload["component"], []).append(overload)
+    peaks = {id: max(entry["by"] for entry in group) for id, group in groups.items()}
+    if peaks:
+        worst = [
+            f"{id} by up to {peaks[id]:,.4g}" for id in sorted(peaks, key=lambda id: -peaks[id])
+        ]
+        when = periods_text(overload["period"] for overload in overloads)
+        yield f"Ratings are overloaded in {when}: {listed(worst)}."
 
 
 def conflict_text(case: Case, conflict: Iterable[Limit]) -> list[str]:
@@ -63,7 +96,8 @@ def _last_resorts(resorts: Entries) -> Iterator[str]:
     for (id, limit), group in groups.items():
         when = periods_text(resort["period"] for resort in group)
         if worst := max(resort["by"] or 0.0 for resort in group):
-            what = f"falls below its minimum ({limit}) by up to {worst:.4g} in {when}"
+            how = "exceeds its maximum" if "_max" in limit else "falls below its minimum"
+            what = f"{how} ({limit}) by up to {worst:.4g} in {when}"
         else:
             what = f"is shut in {when}, since its {limit} cannot hold"
         yield f"As a last resort, {id} {what}."

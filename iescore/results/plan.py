@@ -9,12 +9,15 @@ import attrs
 import numpy as np
 
 from iescore.model.assembly import Model
-from iescore.model.program import FLOW, Floats
+from iescore.model.program import FLOW, OVERLOAD, SPILL, Floats
+from iescore.results.audit import audit, spill_column
 from iescore.results.notes import with_notes
 from iescore.results.result import Result, Table
+from iescore.results.verdict import WITHDRAWN
 from iescore.solving.operation import Operation
 from iescore.solving.solution import Point
 
+_OVERLOADED = 1e-4  # MW
 _TRACE = 1e-5  # less shedding than this is the solver's rounding, and no load is named for it
 
 
@@ -50,6 +53,19 @@ def result_of(
         return with_notes(result, case)
     plan = _Plan(model, operation, solution.point, periods, shown)
     trades, physics = plan.trades(), solution.point.physics
+    tables = [
+        q | {"in_service": ~out}
+        for q, out in zip(plan.quantities, operation.service.out, strict=True)
+    ]
+    audited = audit(model, operation.program, solution.point.values, tables)
+    if audited.residual > physics.residual:
+        physics = attrs.evolve(audited, treated=physics.treated)
+    if not audited.exact and result.status in ("optimal", "feasible"):
+        result = attrs.evolve(result, status="relaxed", gap=None)
+    if overloads := plan.overloads():
+        result = result.with_details(overloads=overloads)
+    if solution.withdrawn:
+        result = result.with_details(**{WITHDRAWN: True})
     result = attrs.evolve(
         result,
         objective=float(plan.costs.sum()),
@@ -104,6 +120,7 @@ class _Plan:
         self.periods, self.shown = periods, shown
         self.members = [(i, member) for i, member in enumerate(program.members) if shown[i]]
         self.quantities = model.quantities(point.values)
+        self._add_soft_limits()
         self.costs = np.zeros(program.flags().shape)
         np.add.at(
             self.costs, (program.columns.member, program.columns.step), program.costs(point.values)
@@ -118,6 +135,34 @@ class _Plan:
         self.node_prices = np.full(program.flags().shape, np.nan)
         self.node_prices[program.rows.member[flows], program.rows.step[flows]] = self.row_prices[
             flows
+        ]
+
+    def _add_soft_limits(self) -> None:
+        """The columns by which a study lets ratings be exceeded, and a surplus be dumped."""
+        program, steps = self.program, len(self.program.periods)
+        columns, values = program.columns, self.point.values
+        added = np.arange(len(columns)) >= len(self.model.program.columns)
+        for column in np.flatnonzero(added & (columns.name == OVERLOAD)).tolist():
+            table = self.quantities[columns.member[column]]
+            table.setdefault(OVERLOAD, np.zeros(steps))[columns.step[column]] = values[column]
+        spills = np.flatnonzero(added & (columns.name == SPILL))
+        entries = program.matrix[:, spills].tocoo()
+        for row, column in zip(entries.row.tolist(), spills[entries.col].tolist(), strict=True):
+            table, name = (
+                self.quantities[columns.member[column]],
+                spill_column(program.rows.name[row]),
+            )
+            table.setdefault(name, np.zeros(steps))[columns.step[column]] = values[column]
+
+    def overloads(self) -> list[dict[str, Any]]:
+        return [
+            {"component": member.id, "period": period, "by": by}
+            for position, member in self.members
+            if member.is_branch and OVERLOAD in self.quantities[position]
+            for period, by in zip(
+                self.periods, self.quantities[position][OVERLOAD].tolist(), strict=False
+            )
+            if by > _OVERLOADED
         ]
 
     def component_tables(self) -> dict[str, Table]:

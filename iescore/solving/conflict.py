@@ -34,8 +34,11 @@ def find_conflict(program: Program, service: Service, solvers: Solvers) -> list[
     are then those that cannot all hold, and no others.
     """
     # A hull drawn round the limits would hide them, so start from one that leaves them room.
-    for room in (1.0, 0.1, 0.01, 0.0):
-        eased = _Eased(program, relax(program, valid_for=_loosened(program, room)))
+    # A law may hold limits of its own that cannot be eased, so the last try is without any.
+    lawless = attrs.evolve(program, laws=())
+    for own, room in (*((program, room) for room in (1.0, 0.1, 0.01, 0.0)), (lawless, 1.0)):
+        own = _without_natural_limits(own)
+        eased = _Eased(own, relax(own, valid_for=_loosened(own, room)))
         answer = solvers.solve(eased.problem)
         if answer.status == "optimal" and answer.values[-1] > _NOISE:
             break
@@ -56,6 +59,18 @@ def _significant(program: Program, weighed: Iterable[tuple[Labelled, Floats]]) -
     floor = max(_SIGNIFICANT * max(weights.values(), default=0.0), _SIGNIFICANT**2)
     found = [limit for limit, weight in weights.items() if weight > floor]
     return sorted(found, key=lambda limit: -round(weights[limit], 6))
+
+
+def _without_natural_limits(program: Program) -> Program:
+    """That a unit is no more than on, and no less than off, is nobody's to ease."""
+    columns = program.columns
+    switch = program.commitments & columns.integer
+    columns = attrs.evolve(
+        columns,
+        lower_limit=np.where(switch & (columns.lower == 0), "", columns.lower_limit),
+        upper_limit=np.where(switch & (columns.upper == 1), "", columns.upper_limit),
+    )
+    return attrs.evolve(program, columns=columns)
 
 
 def _loosened(program: Program, share: float) -> Program:

@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
+from functools import partial
 
 import attrs
 import numpy as np
 
 from iescore.model.program import Bools, Floats, Program, Uses, linear_forms
 from iescore.model.service import Service
+from iescore.model.supply import helps_without_supply
 from iescore.residuals import EXACT
 from iescore.solving.convex import Answer
+from iescore.solving.cost_range import compress_costs
 from iescore.solving.family import Family
-from iescore.solving.operation import Operation, operate
-from iescore.solving.physics import law_sizes
+from iescore.solving.operation import Operation, may_shed_for_limits, operate
+from iescore.solving.recovery import Step, recover
+from iescore.solving.repair import tangent
 from iescore.solving.scaling import Scaled
 from iescore.solving.settling import settled
 from iescore.solving.simplex import Simplex, with_epigraphs
 from iescore.solving.solution import Point, Solution
 from iescore.solving.solve import solve
 from iescore.solving.solvers import Solvers
+from iescore.solving.trickles import trickles
 
 _ROUGH, _FINE = 1e-4, EXACT / 4  # how far outside a law's cone a point may be
 _SETTLED = 1e-2  # of the gap asked for: what the cuts may miss of the cost
@@ -35,17 +41,19 @@ class Live:
     """
 
     def __init__(self, program: Program, exposed: Bools, solvers: Solvers) -> None:
-        self.program, self._solvers = program, solvers
+        self.program, self._solvers, self._exposed = program, solvers, exposed
+        self._compressed = compress_costs(program)
         self._warm: _Warm | None = None
+        self._at_true_costs: _Warm | None = None
         self._failures = self._calls = 0
         if solvers.options.solver in (None, "highs"):
-            family = Family(program, exposed)
+            family = Family(self._compressed, exposed)
             if not family.problem.has_choices and family.problem.cones.sizes.max(initial=0) <= 3:
                 self._warm = _Warm(family, solvers)
-        standing = (program.columns.name == "in_service") & (program.columns.cost != 0)
-        self._has_standing_cost = np.isin(
-            np.arange(len(program.members)), program.columns.member[standing]
-        )
+        columns = program.columns
+        standing = (columns.lower > 0) & (columns.when_out == 0) & (columns.cost != 0)
+        self._must_rest = helps_without_supply(program)
+        self._must_rest[columns.member[standing]] = True
 
     @property
     def is_warm(self) -> bool:
@@ -54,8 +62,8 @@ class Live:
     def rewind(self) -> None:
         """Forget the outages so far, so that the next answers do not depend on them."""
         self._failures = self._calls = 0
-        if self._warm is not None:
-            self._warm.rewind()
+        for warm in filter(None, (self._warm, self._at_true_costs)):
+            warm.rewind()
 
     def operate(self, struck: Bools) -> Operation:
         self._calls += 1
@@ -63,12 +71,13 @@ class Live:
             self._failures < _PATIENCE or not self._calls % self._failures
         ):
             # What has no supply need not be put to rest, if it can be still as it is and for free.
-            service = Service.after(
-                self.program, struck, resting=bool(self._has_standing_cost.any())
-            )
-            if not service.resting[self._has_standing_cost].any():
-                damaged = self.program.gated(service.failed | self._warm.family.never)
-                solution = self._warm.solve(damaged)
+            service = Service.after(self.program, struck, resting=bool(self._must_rest.any()))
+            never = self._warm.family.never
+            if not (service.resting & ~never)[self._must_rest].any():
+                damaged = self.program.gated(service.failed | never)
+                solution = self._solved(damaged)
+                if solution and solution.point and may_shed_for_limits(damaged, solution.point):
+                    solution = None
                 self._failures = 0 if solution else self._failures + 1
                 if solution is not None:
                     return Operation(solution, damaged, service)
@@ -78,9 +87,39 @@ class Live:
 
     def solve(self, narrowed: Program) -> Solution:
         """The program with narrower bounds on its columns, and nothing out."""
-        if self._warm is not None and (solution := self._warm.solve(narrowed, narrowed=True)):
+        if self._warm is not None and (solution := self._solved(narrowed, narrowed=True)):
             return solution
         return solve(narrowed, self._solvers)
+
+    def _solved(self, damaged: Program, *, narrowed: bool = False) -> Solution | None:
+        """At compressed costs; and if that pays any of the dearest, at the true ones."""
+        assert self._warm is not None
+        if self._compressed is self.program:
+            return self._warm.solve(damaged, narrowed=narrowed)
+        cheaper = self._compressed.columns
+        solution = self._warm.solve(
+            damaged.with_costs(cheaper.cost, cheaper.curvature), narrowed=narrowed
+        )
+        if solution is None or solution.point is None:
+            return solution
+        if not solution.point.values[self.program.columns.cost > cheaper.cost].any():
+            return solution
+        if self._at_true_costs is None:
+            self._at_true_costs = _Warm(Family(self.program, self._exposed), self._solvers)
+        return self._at_true_costs.solve(damaged, narrowed=narrowed)
+
+
+class _NewtonStep(Step):
+    """Hold some laws' inputs where they are, and the other laws to their tangents."""
+
+    converged = True
+
+    def __init__(self, solve: Callable[[Floats], Answer], damaged: Program) -> None:
+        self._solve, self._damaged = solve, damaged
+
+    def take(self, point: Point) -> Point | None:
+        answer = self._solve(point.values)
+        return Point.of(self._damaged, answer) if answer.status == "optimal" else None
 
 
 class _Warm:
@@ -122,9 +161,9 @@ class _Warm:
     def relaxed(self, damaged: Program, tolerance: float) -> Answer:
         self._damaged = self.family.under(self._problem, damaged)
         self._simplex.set_idle(np.pad(self.family.idle_cones(damaged), (0, len(self._squares))))
-        return self._solve(tolerance)
+        return self._solve(tolerance, certify=True)
 
-    def _solve(self, tolerance: float) -> Answer:
+    def _solve(self, tolerance: float, *, certify: bool = False) -> Answer:
         lower, upper, *rows = self._scaled.bounds(self._damaged)
         extra = 0, len(self._squares)
         self._simplex.set_bounds(np.pad(lower, extra), np.pad(upper, extra, constant_values=np.inf))
@@ -134,6 +173,8 @@ class _Warm:
         answer = self._simplex.solve(
             time.monotonic() + self._options.remaining, tolerances, duals=False
         )
+        if certify and answer.status == "optimal":
+            answer = attrs.evolve(answer, bound=self._simplex.certified_bound(answer.values))
         return self._scaled.restore(
             attrs.evolve(answer, values=answer.values[: len(lower)]), self._damaged
         )
@@ -149,34 +190,38 @@ class _Warm:
             first = self.relaxed(reduced, tolerance)
             if first.status != "optimal":
                 return Solution("infeasible") if narrowed and first.status == "infeasible" else None
-            point = Point.of(damaged, first)
+            point: Point | None = Point.of(damaged, first)
+            assert point is not None
             if self._options.relaxed:
-                return Solution("relaxed", point, min(first.bound, point.cost))
-            for _ in range(1 if held is curves else _NEWTON_STEPS):
-                if point.physics.exact:
-                    break
-                self._hold(held, point.values)
-                if held is not curves:
-                    self._hold_to_tangents(reduced, point.values)
-                if (answer := self._solve(tolerance)).status != "optimal":
-                    break
-                point = Point.of(damaged, answer)
+                return Solution.judged(damaged, point, first.bound, self._options, exact=False)
+            if not point.physics.exact:
+                linearised = None if held is curves else reduced
+                step = _NewtonStep(partial(self._newton, held, linearised, tolerance), damaged)
+                point = recover(point, step, rounds=1 if held is curves else _NEWTON_STEPS)
+            if point is None or len(trickles(reduced, point.values)[0]):
+                continue
             solution = Solution.judged(damaged, point, first.bound, self._options)
-            if point.physics.exact and (solution.gap or 0.0) <= max(
+            if solution.gap is not None and solution.gap <= max(
                 2 * _SETTLED * self._options.gap, 1e-7
             ):
                 return solution
         return None
+
+    def _newton(
+        self, held: list[Uses], linearised: Program | None, tolerance: float, values: Floats
+    ) -> Answer:
+        self._hold(held, values)
+        if linearised is not None:
+            self._hold_to_tangents(linearised, values)
+        return self._solve(tolerance)
 
     def _hold_to_tangents(self, damaged: Program, values: Floats) -> None:
         scale, first = self._problem.scale, self._first_tangent
         for uses in self._hulls:
             active = np.flatnonzero(uses.among(damaged))
             own, rows = uses[active], first + active
-            x, size = values[own.columns], law_sizes(own, values, scale)
-            weights = own.law.gradient(x, own.parameters) / size
-            side = (weights * x).sum(axis=0) - own.law.error(x, own.parameters) / size
-            entries = np.tile(rows, len(x)), own.columns.ravel(), weights.ravel()
+            weights, side = tangent(own, values, scale)
+            entries = np.tile(rows, len(weights)), own.columns.ravel(), weights.ravel()
             self._simplex.set_entries(*self._scaled.entries(*entries))
             self._damaged.row_lower[rows] = self._damaged.row_upper[rows] = side
             first += len(uses)

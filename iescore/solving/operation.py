@@ -4,44 +4,21 @@ from __future__ import annotations
 
 import attrs
 import numpy as np
-from scipy import sparse
 
-from iescore.model.program import FLOW, Bools, Columns, Floats, Program, Resort
+from iescore.model.energy import level_columns, spent, support_columns
+from iescore.model.program import Bools, Ints, Program, Resort
 from iescore.model.service import Service
-from iescore.solving.conflict import Limit, find_conflict
-from iescore.solving.convex import row_sizes
+from iescore.residuals import EXACT
+from iescore.solving.conflict import find_conflict
+from iescore.solving.last_resorts import LastResorts, with_limits_yielding
+from iescore.solving.last_resorts import Operation as Operation
 from iescore.solving.relaxation import relax
-from iescore.solving.solution import Solution
+from iescore.solving.solution import Point
 from iescore.solving.solve import solve
 from iescore.solving.solvers import Solvers
 
-_MISSED = 1e-6  # of a row's typical size: less than this is rounding, and is not reported
-_MARGIN = 1e-7  # eased a little more than was needed, so that the problem keeps an interior
-# What missing a row weighs, for each typical size. Cost only breaks ties.
-_WEIGHTS = {Resort.REST: 1e-2, Resort.FALL_SHORT: 1.0, Resort.END: 1.0, Resort.SHUT: 100.0}
-_COST_WEIGHT = 1e-3
-_SHUTTING = (Resort.SHUT, Resort.REST)
-
-
-@attrs.frozen
-class LastResort:
-    """A limit that was missed `by` some amount, or whose component was shut (`by` is None)."""
-
-    component: str
-    period: int
-    limit: str
-    by: float | None
-
-
-@attrs.frozen(eq=False)
-class Operation:
-    """`program` is the one that was solved: with what is out gated, and last resorts taken."""
-
-    solution: Solution
-    program: Program
-    service: Service
-    resorts: tuple[LastResort, ...] = ()
-    conflict: tuple[Limit, ...] = ()
+_HELD = 10 * EXACT  # of a store's size: the least that counts as holding energy
+_MOST_PASSES = 10
 
 
 def operate(
@@ -51,145 +28,156 @@ def operate(
     *,
     fed: Bools | None = None,
     pressed: bool = False,
+    exhaustive: bool = False,
 ) -> Operation:
     """The cheapest way to run a program while the flagged members are out.
 
     Last resorts are for when the outages are what leaves no answer, or at any time if `pressed`.
-    `fed` is as for `Service.after`.
+    `fed` is as for `Service.after`, and `exhaustive` as for `solve`.
     """
     service = Service.after(program, struck, fed=fed)
     damaged = program.gated(service.out)
-    solution = solve(damaged, solvers)
+    operation = Operation(solve(damaged, solvers, exhaustive=exhaustive), damaged, service)
+    solution = operation.solution
     unphysical = solution.status == "relaxed" and not solvers.options.relaxed
     stuck = solution.status == "infeasible" or unphysical
-    if (
-        stuck
-        and program.rows.resort.any()
-        and (pressed or _outages_are_the_cause(program, struck, solvers))
-    ):
-        found = _LastResorts(program, struck, fed, solvers).operation()
-        if found is not None:
-            return found
-    conflict = find_conflict(damaged, service, solvers) if solution.status == "infeasible" else []
-    return Operation(solution, damaged, service, conflict=tuple(conflict))
+    yields = struck.any() and solution.point and may_shed_for_limits(damaged, solution.point)
+    if (stuck or yields) and program.rows.resort.any():
+        caused = pressed or _outages_are_the_cause(program, struck, solvers)
+        if caused and (program.rows.resort == Resort.YIELD).any():
+            return _yielding(program, struck, fed, operation, solvers)
+        if caused and (found := LastResorts(program, struck, fed, solvers).operation()):
+            return _with_true_islands(found, fed, solvers.finishing())
+    if solution.status == "infeasible":
+        conflict = find_conflict(damaged, service, solvers.finishing())
+        return attrs.evolve(operation, conflict=tuple(conflict))
+    return _with_true_islands(operation, fed, solvers.finishing())
+
+
+def may_shed_for_limits(program: Program, point: Point) -> bool:
+    """Whether a carrier sheds load while one of its limits binds that would yield to spare it."""
+    rows, columns = program.rows, program.columns
+    if not len(soft := np.flatnonzero(rows.resort == Resort.YIELD)):
+        return False
+    matrix = program.matrix[soft]
+    activity = matrix @ point.values
+    room = np.minimum(activity - rows.lower[soft], rows.upper[soft] - activity)
+    binding = soft[room < EXACT * (abs(matrix) @ columns.scale)]
+    shed = (columns.shed_cost > 0) & (point.values > columns.lower + EXACT * columns.scale)
+    carriers = program.carriers
+    return not set(carriers[rows.member[binding]]).isdisjoint(carriers[columns.member[shed]])
 
 
 def _outages_are_the_cause(program: Program, struck: Bools, solvers: Solvers) -> bool:
     if not struck.any():
         return False
     intact = program.gated(Service.after(program, program.flags()).out)
-    return solvers.solve(relax(intact).problem).status != "infeasible"
+    problem = relax(intact).problem
+    problem = attrs.evolve(problem, cost=0 * problem.cost, curvature=0 * problem.cost)
+    return solvers.solve(problem).status != "infeasible"
 
 
-class _LastResorts:
-    """Shut, one at a time in each period, what cannot rest; then miss minimums by the least."""
-
-    def __init__(
-        self, program: Program, struck: Bools, fed: Bools | None, solvers: Solvers
-    ) -> None:
-        self.program, self.struck, self.fed, self.solvers = program, struck, fed, solvers
-        rows = program.rows
-        self.shutting = np.isin(rows.resort, _SHUTTING) & np.isin(rows.step, np.nonzero(struck)[1])
-        # A minimum, such as a store's at the end, can be put out of reach by an earlier outage.
-        self.soft = self.shutting | np.isin(rows.resort, (Resort.FALL_SHORT, Resort.END))
-        self.taken: list[LastResort] = []
-
-    def operation(self) -> Operation | None:
-        program, shut = self.program, self.program.flags()
-        while True:
-            service = Service.after(program, self.struck, shut, self.fed)
-            damaged = program.gated(service.out)
-            softened = _softened(damaged, self.soft)
-            trial = solve(softened, self.solvers)
-            if trial.status == "limit":
-                return Operation(Solution("limit"), damaged, service)
-            if trial.status == "infeasible" and not self.taken:
-                conflict = find_conflict(softened, service, self.solvers)
-                return Operation(trial, damaged, service, conflict=tuple(conflict))
-            if trial.point is None:
-                return None
-            values = trial.point.values[: len(program.columns)]
-            misses = _misses(damaged, values) * self.soft
-            if not (to_shut := _to_shut(damaged, values, misses)):
-                return self._eased(service, misses)
-            for row in to_shut:
-                shut[program.rows.member[row], program.rows.step[row]] = True
-                self._take(row, None)
-
-    def _take(self, row: int, by: float | None) -> None:
-        rows = self.program.rows
-        self.taken.append(LastResort(*self.program.describe(rows, row), rows.name[row], by))
-
-    def _eased(self, service: Service, misses: Floats) -> Operation | None:
-        program, any_shut = self.program, bool(self.taken)
-        for row in np.flatnonzero(np.abs(misses) > _MISSED * _sizes(program)).tolist():
-            self._take(row, abs(float(misses[row])))
-        misses = misses + np.sign(misses) * _MARGIN * _sizes(program)
-        eased = program.with_row_bounds(
-            program.rows.lower + np.minimum(misses, 0), program.rows.upper + np.maximum(misses, 0)
+def _yielding(
+    program: Program, struck: Bools, fed: Bools | None, strict: Operation, solvers: Solvers
+) -> Operation:
+    """The operation with the limits that yield missed, if that gives an answer or sheds less."""
+    rows = program.rows
+    soft = (rows.resort == Resort.YIELD) & struck.any(axis=0)[rows.step]
+    resorts = np.where(rows.resort == Resort.YIELD, Resort.NONE, rows.resort)
+    free = attrs.evolve(program, rows=attrs.evolve(rows, resort=resorts)).without_rows(soft)
+    lapsed = operate(free, struck, solvers, fed=fed, pressed=True)
+    if lapsed.solution.point is None:
+        return strict if strict.solution.point else lapsed
+    if strict.solution.point and strict.solution.is_physical:
+        shed, less = (
+            program.columns.shed_cost @ o.values
+            for o in (strict.solution.point, lapsed.solution.point)
         )
-        damaged = eased.gated(service.out)
-        solution = solve(damaged, self.solvers)
-        if solution.point is None:
-            return None
-        if any_shut and solution.gap is not None:
-            unshut = Service.after(program, self.struck, fed=self.fed)
-            loosest = eased.without_rows(self.shutting).gated(unshut.out)
-            solution = _rebounded(solution, loosest, self.solvers)
-        return Operation(solution, damaged, service, tuple(self.taken))
+        if less >= shed - 100 * EXACT * abs(shed):
+            return _with_true_islands(strict, fed, solvers.finishing())
+    marked = attrs.evolve(lapsed.program.rows, resort=np.where(soft, Resort.YIELD, resorts))
+    lapsed = attrs.evolve(lapsed, program=attrs.evolve(lapsed.program, rows=marked))
+    return with_limits_yielding(lapsed, attrs.evolve(rows, resort=marked.resort), solvers)
 
 
-def _rebounded(solution: Solution, unshut: Program, solvers: Solvers) -> Solution:
-    """What to shut was chosen by a heuristic, so the bound must hold for any choice."""
-    answer = solvers.solve(relax(unshut).problem)
-    if answer.status != "optimal" or solution.point is None:
-        return Solution("feasible", solution.point)
-    return Solution.judged(unshut, solution.point, answer.bound, solvers.options)
+def _with_true_islands(first: Operation, fed: Bools | None, solvers: Solvers) -> Operation:
+    """Where a plan empties the store that an island lives on, the island goes dark.
 
-
-def _sizes(program: Program) -> Floats:
-    return row_sizes(program.matrix, program.columns.scale)
-
-
-def _softened(program: Program, soft: Bools) -> Program:
-    """The program whose aim is to miss the flagged rows by as little as it can."""
-    columns, rows = program.columns, program.rows
-    total = float(np.abs(program.costs(columns.scale)).sum()) / len(program.periods) or 1.0
-    share = _COST_WEIGHT / total
-    columns = attrs.evolve(columns, cost=share * columns.cost, curvature=share * columns.curvature)
-    program, sizes = attrs.evolve(program, columns=columns), np.maximum(_sizes(program), 1e-12)
-    weights = np.zeros(len(rows))
-    for resort, weight in _WEIGHTS.items():
-        kind = soft & (rows.resort == resort)
-        # Minimums weigh alike for each unit, so that cost decides which source gives way.
-        weights[kind] = weight / (
-            sizes[kind] if resort in _SHUTTING else sizes[kind].max(initial=1e-12)
+    If the island still carries load, as from the sun, the store keeps a little instead. So does
+    one that gives reactive power. The first bound holds for either choice.
+    """
+    operation, program, flat = first, first.program, first.program.flags()
+    levels = level_columns(program)
+    for _ in range(_MOST_PASSES if levels else 0):
+        point, service = operation.solution.point, operation.service
+        if point is None or not operation.solution.is_physical:
+            break
+        now = spent(program, point.values) & ~service.out & ~flat
+        if not now.any():
+            break
+        needed = now & _is_needed(
+            program, point, _after(program, service, fed, flat | now).out & ~service.out
         )
-    for sign, side in (
-        (1.0, rows.lower),
-        (-1.0, np.where(rows.resort == Resort.REST, np.inf, rows.upper)),
-    ):
-        picked = np.flatnonzero(soft & np.isfinite(side))
-        entries = (np.full(len(picked), sign), (picked, np.arange(len(picked))))
-        slacks = Columns.like(rows[picked], lower=0.0, scale=sizes[picked], cost=weights[picked])
-        program = program.with_columns(slacks, sparse.csr_array(entries, (len(rows), len(picked))))
-    return program
+        if (
+            not needed.any()
+            and (_after(program, service, fed, flat | now).out == service.out).all()
+        ):
+            break
+        whole = program.columns.integer
+        program = program.fixed(whole, np.round(point.values[whole]))
+        kept = _solved(
+            _holding(program, levels, needed), service, fed, flat | (now & ~needed), solvers
+        )
+        if not kept.solution.is_physical:  # it could not have been charged
+            idle = support_columns(program) & program.columns.within(now)
+            needed, kept = (
+                needed & False,
+                _solved(program.fixed(idle, 0.0), service, fed, flat | now, solvers),
+            )
+        if not kept.solution.is_physical:
+            return attrs.evolve(kept, resorts=first.resorts)
+        flat, program = flat | (now & ~needed), kept.program
+        solution = kept.solution.with_bound(program, first.solution.bound, solvers.options)
+        if first.solution.status == "limit" and solution.status != "optimal":
+            solution = attrs.evolve(solution, status="limit")
+        operation = attrs.evolve(kept, solution=solution, resorts=first.resorts)
+    return operation
 
 
-def _misses(program: Program, values: Floats) -> Floats:
-    """By how much each row is above its upper bound, or (negative) below its lower one."""
-    activity = program.matrix @ values
-    misses = activity - np.clip(activity, program.rows.lower, program.rows.upper)
-    return np.asarray(misses)
+def _after(program: Program, service: Service, fed: Bools | None, flat: Bools) -> Service:
+    dark = Service.after(program, service.failed, fed=fed, spent=flat)
+    return Service(service.failed, dark.resting | service.resting)
 
 
-def _to_shut(program: Program, values: Floats, misses: Floats) -> list[int]:
-    """In each period, of the rows that ask for it, the one whose member carries least."""
-    rows, ports = program.rows, program.ports
-    carried = np.zeros(program.flags().shape)
-    flows = np.abs(program.port_matrix @ values) * (ports.name == FLOW)
-    np.maximum.at(carried, (ports.member, ports.step), flows)
-    missed = np.abs(misses) > _MISSED * _sizes(program)
-    asking = np.flatnonzero(missed & np.isin(rows.resort, _SHUTTING))
-    asking = asking[np.argsort(carried[rows.member[asking], rows.step[asking]], kind="stable")]
-    return list(asking[np.unique(rows.step[asking], return_index=True)[1]].tolist())
+def _solved(
+    program: Program, service: Service, fed: Bools | None, flat: Bools, solvers: Solvers
+) -> Operation:
+    service = _after(program, service, fed, flat)
+    program = program.gated(service.out)
+    return Operation(solve(program, solvers), program, service)
+
+
+def _is_needed(program: Program, point: Point, dark: Bools) -> Bools:
+    """Flags for the members that give reactive power, or that would go dark while anything that
+    goes with them is at work.
+    """
+    columns, ports = program.columns, program.ports
+    working = np.abs(program.port_matrix @ point.values) > EXACT * (
+        abs(program.port_matrix) @ columns.scale
+    )
+    busy = program.flags()
+    busy[ports.member[working], ports.step[working]] = True
+    # What is dark now and at work later must be kept alive until then.
+    later = np.logical_or.accumulate((busy & dark).any(axis=0)[::-1])[::-1]
+    needed = dark & later
+    supporting = support_columns(program) & (np.abs(point.values) > EXACT * columns.scale)
+    needed[columns.member[supporting], columns.step[supporting]] = True
+    return needed
+
+
+def _holding(program: Program, levels: dict[int, Ints], needed: Bools) -> Program:
+    columns, lower = program.columns, program.columns.lower.copy()
+    for member, level in levels.items():
+        before = level[:-1][needed[member, 1:]]
+        lower[before] = np.minimum(lower + _HELD * columns.scale, columns.upper)[before]
+    return program.bounded(lower, columns.upper)

@@ -31,12 +31,12 @@ def worth(program: Program) -> float:
 
 def with_tangents(problem: Convex, uses: Uses, values: Floats) -> Convex:
     """A law's tangents at a point, as rows: an approximation, and no relaxation."""
-    weights, side = _tangent(uses, values, problem.scale)
+    weights, side = tangent(uses, values, problem.scale)
     rows = linear_forms(problem.width, *zip(uses.columns, weights, strict=True))
     return problem.with_rows(rows, side, side)
 
 
-def _tangent(uses: Uses, values: Floats, scale: Floats) -> tuple[Floats, Floats]:
+def tangent(uses: Uses, values: Floats, scale: Floats) -> tuple[Floats, Floats]:
     """`weights·x - side` is the error to first order, relative to its size."""
     x, size = values[uses.columns], law_sizes(uses, values, scale)
     weights = uses.law.gradient(x, uses.parameters) / size
@@ -102,7 +102,7 @@ class _Pressed(_Treatment):
         self._raise(
             np.flatnonzero(law_residuals(self.uses, values, scale) > _SLACK), _FIRST_PRESSURE
         )
-        weights, side = _tangent(self.uses, values, scale)
+        weights, side = tangent(self.uses, values, scale)
         push = np.bincount(
             self.uses.columns.ravel(), (weights * self.penalty).ravel(), problem.width
         )
@@ -126,7 +126,7 @@ class _Linearised(_Treatment):
     def added(self, problem: Convex, values: Floats, scale: Floats) -> Convex:
         count, width, height = len(self.uses), problem.width, len(problem.row_lower)
         self._rows, self._slacks = slice(height, height + count), slice(width, width + 2 * count)
-        weights, side = _tangent(self.uses, values, scale)
+        weights, side = tangent(self.uses, values, scale)
         weights = np.vstack([weights, np.ones(count), -np.ones(count)])
         columns = np.vstack([self.uses.columns, width + np.arange(2 * count).reshape(2, count)])
         entries = (weights.ravel(), (np.tile(np.arange(count), len(columns)), columns.ravel()))

@@ -67,6 +67,13 @@ class Solution:
         )
         return cls(status, point, *rest)  # type: ignore[arg-type]
 
+    def with_bound(self, program: Program, bound: float | None, options: Options) -> Solution:
+        """The same point, judged against the bound of a wider problem."""
+        if self.point is None:
+            return self
+        facts = {"exact": self.is_physical, "finished": self.status != "limit"}
+        return Solution.judged(program, self.point, bound, options, **facts)
+
     @property
     def is_physical(self) -> bool:
         """Whether it has a point that is claimed to obey the laws."""

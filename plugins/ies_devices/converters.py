@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import attrs
 
 import iescore as ies
-from ies_devices.supplier import Supplier, keep_minimum
+from ies_devices.supplier import Supplier, account_reactive, keep_minimum
 
 
 def energy_content(case: ies.Case, node: str) -> float:
@@ -51,6 +51,22 @@ class Converter(Supplier):
             block.report("output2", second)
         block.cost(self.cost * output)
         self.give_reactive(block, filter(None, (self.output, self.output2)))
+
+    def account(self, ledger: ies.Ledger) -> None:
+        ledger.inject(self.input, -ledger["input"])
+        fuel = energy_content(ledger.case, self.input) * ledger["input"]
+        for name, share in (("output", self.efficiency), ("output2", self.efficiency2)):
+            if (node := getattr(self, name)) is not None:
+                ledger.inject(node, ledger[name])
+                most = share * fuel / energy_content(ledger.case, node)
+                ledger.conserve("energy", taken=most, given=ledger[name])
+        account_reactive(ledger, filter(None, (self.output, self.output2)))
+
+    def can_feed(self, node: str) -> bool:
+        return node in (self.output, self.output2)
+
+    def can_draw(self, node: str) -> bool:
+        return node == self.input
 
     def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
         if self.input == self.output:

@@ -6,7 +6,7 @@ import attrs
 
 import iescore as ies
 from ies_devices.converters import energy_content, unconvertible
-from ies_devices.supplier import Supplier, keep_minimum
+from ies_devices.supplier import Supplier, account_reactive, keep_minimum
 
 
 @attrs.frozen(kw_only=True)
@@ -37,7 +37,20 @@ class ExtractionChp(Supplier):
         block.inject(self.input, -drawn)
         block.inject(self.output, power / energy_content(block.case, self.output))
         block.inject(self.output2, heat / energy_content(block.case, self.output2))
+        block.needs(self.input)
         self.give_reactive(block, [self.output])
+
+    def account(self, ledger: ies.Ledger) -> None:
+        ledger.inject(self.input, -ledger["input"])
+        for name, node in (("output", self.output), ("output2", self.output2)):
+            ledger.inject(node, ledger[name] / energy_content(ledger.case, node))
+        account_reactive(ledger, [self.output])
+
+    def can_feed(self, node: str) -> bool:
+        return node in (self.output, self.output2)
+
+    def can_draw(self, node: str) -> bool:
+        return node == self.input
 
     def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
         yield from unconvertible(case, self.nodes, "efficiency")

@@ -9,7 +9,7 @@ import attrs
 
 import iescore as ies
 from ies_devices.converters import energy_content, unconvertible
-from ies_devices.supplier import REACTIVE
+from ies_devices.supplier import GRID_FORMING, REACTIVE, account_reactive
 
 
 @attrs.frozen(kw_only=True)
@@ -61,12 +61,14 @@ class Generator(ies.Component):
     heat_node: str | None = ies.column("Where its heat goes.", None, node=True)
     heat_ratio: float = ies.column("Heat over output.", 0.0, least=0)
     black_start: bool = ies.column("Whether it can energise a dead node.", False)
+    grid_forming: bool | None = ies.column(GRID_FORMING, None)
 
     def build(self, block: ies.Block) -> None:
         on, start, stop = self._commitment(block)
         corrective = math.inf if self.corrective_ramp is None else self.corrective_ramp
+        limits = "p_min" if self.p_min < 0 else "", "p_max"
         output = block.variable(
-            "output", min(self.p_min, 0), self.p_max, limits=("", ""), corrective=corrective
+            "output", min(self.p_min, 0), self.p_max, limits=limits, corrective=corrective
         )
         block.constrain("p_max", output - self.p_max * on <= 0)
         if self.p_min:
@@ -89,6 +91,20 @@ class Generator(ies.Component):
             )
             block.inject(self.heat_node, ratio * output)
             block.report("heat", ratio * output)
+
+    def account(self, ledger: ies.Ledger) -> None:
+        ledger.inject(self.node, ledger["output"])
+        account_reactive(ledger, [self.node])
+        if self.fuel_node is not None:
+            ledger.inject(self.fuel_node, -ledger["fuel"])
+        if self.heat_node is not None:
+            ledger.inject(self.heat_node, ledger["heat"])
+
+    def can_feed(self, node: str) -> bool:
+        return node in (self.node, self.heat_node)
+
+    def can_draw(self, node: str) -> bool:
+        return node == self.fuel_node or self.p_min < 0
 
     def _segments(self) -> list[tuple[float, float]]:
         """The slope and intercept of each piece of the cost curve."""
@@ -136,17 +152,26 @@ class Generator(ies.Component):
     def _ramp(self, block: ies.Block, output: Any, on: Any, start: Any, stop: Any) -> None:
         """A first or last period on may reach `p_min`, even if that is beyond the ramp."""
         step = math.inf if self.ramp is None else self.ramp * block.hours
-        if step >= self.p_max:
+        if step >= self.p_max - min(self.p_min, 0):
             return
         leap, rise = max(self.p_min - step, 0.0), output - block.previous(output, None)
+        # A unit that can draw may also fall as it starts, and rise as it stops.
+        now, before = (1, 1) if self.p_min < 0 else (on, block.previous(on, None))
         returning = block.previous(block.out, 0.0)
-        block.constrain("ramp", rise <= step * on + leap * (start + returning))
-        block.constrain("ramp down", -rise <= step * block.previous(on, None) + leap * stop)
+        block.constrain("ramp", rise <= step * now + leap * (start + returning))
+        # A unit whose load an outage takes away faster than it can follow trips.
+        block.constrain("ramp down", -rise <= step * before + leap * stop, resort=ies.Resort.SHUT)
+        if (self.initial_periods or 0) < 0:  # so its output before period 1 is known: 0
+            first = block.series([period == 1 for period in block.periods])
+            block.constrain("ramp from cold", output <= (step + leap) * on, when=first)
+            if self.p_min < 0:
+                block.constrain("ramp down from cold", -output <= step, when=first)
 
     def _reactive(self, block: ies.Block, on: Any) -> None:
         if not block.has_balance(self.node, REACTIVE):
             return
-        q = block.variable(REACTIVE, min(self.q_min, 0), max(self.q_max, 0), limits=("", ""))
+        ends = min(self.q_min, 0), max(self.q_max, 0)
+        q = block.variable(REACTIVE, *ends, limits=("q_min", "q_max"))
         for name, sign in (("q_min", 1), ("q_max", -1)):
             duty = sign * getattr(self, name) > 0
             resort = ies.Resort.FALL_SHORT if duty else ies.Resort.NONE
@@ -154,6 +179,7 @@ class Generator(ies.Component):
         block.inject(self.node, q, REACTIVE)
 
     def _burn(self, block: ies.Block, node: str, output: Any, on: Any) -> None:
+        block.needs(node)
         burnt = self.fuel * output
         if self.fuel_fixed:
             lit = block.variable("lit", 0, 1, limits=("", ""), hidden=True)

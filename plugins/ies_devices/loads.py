@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import attrs
 
 import iescore as ies
-from ies_devices.supplier import REACTIVE
+from ies_devices.supplier import REACTIVE, account_reactive
 
 
 @attrs.frozen(kw_only=True)
@@ -70,6 +70,25 @@ class Load(ies.Component):
         if block.has_balance(self.node, REACTIVE):
             block.inject(self.node, -self.reactive * served, REACTIVE)
             block.report(REACTIVE, self.reactive * served)
+
+    def account(self, ledger: ies.Ledger) -> None:
+        ledger.inject(self.node, -ledger["served"])
+        account_reactive(ledger, [self.node], -1.0)
+
+    @property
+    def passive(self) -> bool:  # type: ignore[override]
+        """A forecast error widens the range of its port, but makes it no source."""
+        return self.demand >= 0
+
+    @property
+    def can_form_grid(self) -> bool:
+        return False
+
+    def can_feed(self, node: str) -> bool:
+        return self.demand < 0
+
+    def can_draw(self, node: str) -> bool:
+        return self.demand > 0
 
     def _cut(self, block: ies.Block, most: float) -> float:
         """How much of it is cut off while it is in service."""

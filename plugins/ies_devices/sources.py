@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import attrs
 
 import iescore as ies
-from ies_devices.supplier import Supplier, keep_minimum
+from ies_devices.supplier import Supplier, account_reactive, keep_minimum
 
 
 @attrs.frozen(kw_only=True)
@@ -44,7 +44,28 @@ class Source(Supplier):
         keep_minimum(block, "min", output, self.min)
         block.inject(self.node, output)
         block.cost(self.cost * output)
-        self.give_reactive(block, [self.node])
+        # A compensator never has active power, but a farm stands still while its profile is 0.
+        running = 1.0
+        if self.profile is not None and self.max:
+            profile = block.case.profiles[self.profile]
+            running = block.series([profile[period - 1] > 0 for period in block.periods])
+        self.give_reactive(block, [self.node], running)
+
+    def account(self, ledger: ies.Ledger) -> None:
+        ledger.inject(self.node, ledger["output"])
+        account_reactive(ledger, [self.node])
+
+    @property
+    def can_form_grid(self) -> bool:
+        if self.grid_forming is None:
+            return self.profile is None or self.black_start
+        return self.grid_forming
+
+    def can_feed(self, node: str) -> bool:
+        return bool(self.max)
+
+    def can_draw(self, node: str) -> bool:
+        return self.min < 0
 
     def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
         if self.max is None and not (self.q_min or self.q_max):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import attrs
 
 import iescore as ies
-from ies_devices.supplier import Supplier
+from ies_devices.supplier import Supplier, account_reactive
 
 
 @attrs.frozen(kw_only=True)
@@ -55,6 +55,17 @@ class Storage(Supplier):
         block.inject(self.node, discharge - charge)
         block.cost(self.cost * (charge + discharge))
         self.give_reactive(block, [self.node])
+
+    def account(self, ledger: ies.Ledger) -> None:
+        charge, discharge = ledger["charge"], ledger["discharge"]
+        ledger.inject(self.node, discharge - charge)
+        account_reactive(ledger, [self.node])
+        before = ledger.before("energy", self.energy_initial)
+        ledger.conserve(
+            "energy",
+            taken=before / ledger.hours + self.charge_efficiency * charge,
+            given=ledger["energy"] / ledger.hours + discharge / self.discharge_efficiency,
+        )
 
     @property
     def _final(self) -> float:

@@ -33,7 +33,11 @@ class _Planner(ies.Planner):
         model = ies.assemble(case, situation.periods, self._past)
         struck = ies.struck_by(model.program, situation.expected_failures(case))
         operation = ies.operate(
-            model.program.committed(), struck, self._solvers, pressed=bool(keep)
+            model.program.committed(),
+            struck,
+            self._solvers,
+            pressed=bool(keep),
+            exhaustive=situation.last and not keep,
         )
         if keep and operation.solution.point is not None:
             self._past = model.past_after(operation.solution.point.values, keep)

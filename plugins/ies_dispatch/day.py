@@ -19,8 +19,8 @@ class Reserve(ies.Component):
     reserve: float = ies.column("The least in each period.", unit="MW")
 
     def build(self, block: ies.Block) -> None:
-        held = block.variable("held", scale=self.reserve)
-        block.constrain("offers", held == block.pooled("reserve"))
+        held = block.pooled("reserve") + 0 * block.in_service
+        block.report("held", held)
         block.constrain("reserve", held >= self.reserve)
 
 
@@ -51,8 +51,8 @@ class Day:
         program = self.in_service()
         return ies.for_search(ies.relax(program).problem, program)
 
-    def solve(self) -> ies.Operation:
-        return ies.operate(self.program, self.program.flags(), self.solvers)
+    def solve(self, *, exhaustive: bool = False) -> ies.Operation:
+        return ies.operate(self.program, self.program.flags(), self.solvers, exhaustive=exhaustive)
 
     def result_of(self, operation: ies.Operation) -> ies.Result:
         return self.without_duties(self._hubs.result_of(operation, self.solvers))

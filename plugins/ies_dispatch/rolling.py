@@ -15,7 +15,7 @@ def roll(
     options: ies.Options,
 ) -> ies.Result:
     _check(whole, ahead)
-    foresight = planner.plan(whole)
+    foresight = planner.plan(attrs.evolve(whole, last=False))
     if foresight.objective is None:
         return foresight
     steps: list[ies.Result] = []

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import iescore as ies
+from ies_electricity.accounts import ACCOUNTS
 from ies_electricity.components import Bus, Electricity, Line, in_per_unit
 
 
@@ -67,7 +68,28 @@ def build_line(
         block.report(f"p_{end}", active)
         block.report(f"q_{end}", reactive)
     block.report("loss", r * current)
+    if (line.angle_min, line.angle_max) != (None, None):
+        _limit_angle(line, block, *voltage_product(line, block, p, q))
     return p, q
+
+
+def voltage_product(line: Line, block: ies.Block, p: Any, q: Any) -> tuple[Any, Any]:
+    """The two voltages times the cosine, and the sine, of the angle between them."""
+    base, shift = block.case.section(Electricity).base, math.radians(line.shift_deg)
+    r, x = line.r / base, line.x / base
+    real, imaginary = block.at(line.from_node, "u") / line.tap**2 - r * p - x * q, x * p - r * q
+    return (
+        line.tap * (math.cos(shift) * real - math.sin(shift) * imaginary),
+        line.tap * (math.sin(shift) * real + math.cos(shift) * imaginary),
+    )
+
+
+def _limit_angle(line: Line, block: ies.Block, cos: Any, sin: Any) -> None:
+    """Half-planes, which with both limits given hold the relaxation too."""
+    for name, sign, limit in (("angle_min", -1, line.angle_min), ("angle_max", 1, line.angle_max)):
+        if limit is not None:
+            edge = math.radians(limit)
+            block.constrain(name, sign * (math.cos(edge) * sin - math.sin(edge) * cos) <= 0)
 
 
 def _loops(case: ies.Case) -> Iterable[ies.Fault]:
@@ -101,6 +123,8 @@ BRANCH_FLOW, LIN_DISTFLOW = (
         builders={Bus: build_bus, Line: partial(build_line, lossy=lossy)},
         faults=_loops,
         completed=in_per_unit,
+        accounts=ACCOUNTS,
+        omits="" if lossy else "the losses of the AC laws",
     )
     for name, lossy in (("branch_flow", True), ("lin_distflow", False))
 )

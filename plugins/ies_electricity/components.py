@@ -44,7 +44,7 @@ class Line(ies.Branch):
         infinite=True,
     )
     angle_min: float | None = ies.column(
-        "Least angle from its from-bus to its to-bus. For `jabr`.",
+        "Least angle from its from-bus to its to-bus.",
         None,
         unit="degrees",
         least=-90,
@@ -52,7 +52,7 @@ class Line(ies.Branch):
         at_most="angle_max",
     )
     angle_max: float | None = ies.column(
-        "Most such angle. For `jabr`.", None, unit="degrees", least=-90, most=90
+        "Most such angle.", None, unit="degrees", least=-90, most=90
     )
 
     def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
@@ -87,6 +87,7 @@ class Electricity(ies.Carrier):
     name = "electricity"
     kinds = (Bus, Line)
     spills = True
+    needs_forming = True
 
     base_mva: float | None = ies.column(
         "The base of per-unit impedances.", None, unit="MVA", above=0

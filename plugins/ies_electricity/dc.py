@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 
 import iescore as ies
-from ies_electricity.components import Bus, Electricity, Line, in_per_unit
+from ies_electricity.accounts import ACCOUNTS
+from ies_electricity.components import Bus, Electricity, Line
+from ies_electricity.phase_shifts import with_whole_turns_removed, wrapped
 
 
 def _bus(bus: Bus, block: ies.Block) -> None:
@@ -26,11 +28,21 @@ def _line(line: Line, block: ies.Block) -> None:
     block.constrain(
         "angle law", line.x * line.tap / base * flow - across == -math.radians(line.shift_deg)
     )
+    # Stated on the flow, so that the angles stay in one row for each line.
+    for name, sign, limit in (("angle_min", -1, line.angle_min), ("angle_max", 1, line.angle_max)):
+        if limit is not None:
+            angle = math.degrees(line.x * line.tap / base) * flow
+            block.constrain(name, sign * angle <= sign * (limit - wrapped(line.shift_deg)))
     block.inject(line.from_node, -flow)
     block.inject(line.to_node, flow)
     block.report("p_to", -flow)
 
 
 DC = ies.NetworkModel(
-    carrier="electricity", name="dc", builders={Bus: _bus, Line: _line}, completed=in_per_unit
+    carrier="electricity",
+    name="dc",
+    builders={Bus: _bus, Line: _line},
+    completed=with_whole_turns_removed,
+    accounts=ACCOUNTS,
+    omits="the losses, voltages and reactive power of the AC laws",
 )

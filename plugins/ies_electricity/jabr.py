@@ -8,11 +8,12 @@ one product of voltages for parallel lines, and angles that close round every lo
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import iescore as ies
-from ies_electricity.branch_flow import build_bus, build_line
-from ies_electricity.components import Bus, Electricity, Line, in_per_unit
+from ies_electricity.accounts import ACCOUNTS
+from ies_electricity.branch_flow import build_bus, build_line, voltage_product
+from ies_electricity.components import Bus, Electricity, Line
+from ies_electricity.phase_shifts import with_whole_turns_removed
 
 
 def _doubled(case: ies.Case) -> dict[str, list[str]]:
@@ -46,12 +47,7 @@ def _line(line: Line, block: ies.Block) -> None:
     block.law("the angle law", ies.Angle(), across, u, p, q, parameters=[*real, *imaginary])
     between = block.at(line.from_node, "angle") - block.at(line.to_node, "angle")
     block.constrain("angle", between - across == shift)
-    re, im = (
-        sum(w * v for w, v in zip(part, (u, p, q), strict=True)) for part in (real, imaginary)
-    )
-    cos = line.tap * (math.cos(shift) * re - math.sin(shift) * im)
-    sin = line.tap * (math.sin(shift) * re + math.cos(shift) * im)
-    _limit_angle(line, block, cos, sin)
+    cos, sin = voltage_product(line, block, p, q)
     first, second = sorted(line.nodes)
     if second in block.case.derived(_doubled).get(first, ()) and block.case.operator_of(
         line.id
@@ -62,14 +58,10 @@ def _line(line: Line, block: ies.Block) -> None:
             block.constrain(f"shared {part}", own == shared, implied=True)
 
 
-def _limit_angle(line: Line, block: ies.Block, cos: Any, sin: Any) -> None:
-    """Half-planes, which with both limits given hold the relaxation too."""
-    for name, sign, limit in (("angle_min", -1, line.angle_min), ("angle_max", 1, line.angle_max)):
-        if limit is not None:
-            edge = math.radians(limit)
-            block.constrain(name, sign * (math.cos(edge) * sin - math.sin(edge) * cos) <= 0)
-
-
 JABR = ies.NetworkModel(
-    carrier="electricity", name="jabr", builders={Bus: _bus, Line: _line}, completed=in_per_unit
+    carrier="electricity",
+    name="jabr",
+    builders={Bus: _bus, Line: _line},
+    completed=with_whole_turns_removed,
+    accounts=ACCOUNTS,
 )

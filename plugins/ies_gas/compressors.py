@@ -54,7 +54,13 @@ def _two_way(unit: Compressor, block: ies.Block, most: float, pressure: str, pow
     block.inject(unit.from_node, -flow)
     block.inject(unit.to_node, flow)
     block.report("fuel", 0.0)
-    block.report("ratio", ends[0][0], ends[1][0], through=lambda a, b: (b / a) ** (1 / power))
+    block.report(
+        "ratio",
+        ends[0][0],
+        ends[1][0],
+        forward,
+        through=lambda start, end, way: (end / start) ** ((2 * (way > 0.5) - 1) / power),
+    )
 
 
 def _driven(

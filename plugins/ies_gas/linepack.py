@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 import attrs
 
 import iescore as ies
+from ies_gas.accounts import ACCOUNTS
 from ies_gas.components import Compressor, Gas, GasNode, GasPipe, Valve
 from ies_gas.compressors import build_compressor
-from ies_gas.steady import pipe_flow
+from ies_gas.steady import pipe_flow, typical_pressure
 from ies_gas.valves import build_valve
 
 _PRESSURE = "pressure"
@@ -19,7 +21,13 @@ _FIGURES = ("pressure_min", "pressure_max", "pressure_initial")
 
 
 def _node(node: GasNode, block: ies.Block) -> None:
-    block.variable(_PRESSURE, node.pressure_min, node.pressure_max, limits=_FIGURES[:2])
+    block.variable(
+        _PRESSURE,
+        node.pressure_min,
+        node.pressure_max,
+        limits=_FIGURES[:2],
+        scale=typical_pressure(node, block),
+    )
     for name in _FIGURES:
         block.publish(name, getattr(node, name) or 0.0)
 
@@ -121,6 +129,24 @@ def _store(block: ies.Block, tag: str, content: Any, first: float, most: float) 
     return packing, level
 
 
+def _overfull(case: ies.Case) -> Iterable[ies.Fault]:
+    """A pipe must end as full as it starts, so it cannot start with more than it may hold."""
+    named = set()
+    for pipe in (pipe for pipe in case.of(GasPipe) if pipe.linepack and pipe.in_service):
+        ends = [end for node in pipe.nodes if isinstance(end := case[node], GasNode)]
+        excess = [(end.pressure_initial or 0.0) - end.pressure_max for end in ends]
+        for end in ends if len(ends) == 2 and sum(excess) > 1e-6 * ends[0].pressure_max else ():
+            if (end.pressure_initial or 0.0) > end.pressure_max and end.id not in named:
+                named.add(end.id)
+                problem = (
+                    f"pressure_initial {end.pressure_initial:g} is above pressure_max "
+                    f"{end.pressure_max:g}, so {pipe.id} starts with more than it may hold"
+                )
+                yield ies.Fault(
+                    "pressure_initial", problem, "Lower one or raise the other.", end.id
+                )
+
+
 def _with_first_pressures(case: ies.Case) -> ies.Case:
     """Where none is given: those of the intact system, run in steady flow in period 1."""
     lacking = [node for node in case.of(GasNode) if node.pressure_initial is None]
@@ -154,4 +180,6 @@ LINEPACK = ies.NetworkModel(
         Compressor: partial(build_compressor, pressure=_PRESSURE, power=1),
     },
     completed=_with_first_pressures,
+    faults=_overfull,
+    accounts=ACCOUNTS,
 )

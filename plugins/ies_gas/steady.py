@@ -7,11 +7,13 @@ from functools import partial
 from typing import Any
 
 import iescore as ies
+from ies_gas.accounts import ACCOUNTS
 from ies_gas.components import Compressor, Gas, GasNode, GasPipe, Valve
 from ies_gas.compressors import build_compressor
 from ies_gas.valves import build_valve
 
 SQUARED = "squared pressure"
+_NO_LIMIT = 200.0
 
 
 def _node(node: GasNode, block: ies.Block) -> None:
@@ -19,9 +21,23 @@ def _node(node: GasNode, block: ies.Block) -> None:
     bounds, limits = (node.pressure_min**2, node.pressure_max**2), ("pressure_min", "pressure_max")
     block.report(
         "pressure",
-        block.variable(SQUARED, *bounds, limits=limits, hidden=True),
+        block.variable(
+            SQUARED, *bounds, limits=limits, scale=typical_pressure(node, block) ** 2, hidden=True
+        ),
         through=lambda squared: squared**0.5,
     )
+
+
+def typical_pressure(node: GasNode, block: ies.Block) -> float:
+    """Its most, unless that is so far above the network's other limits that it means "no limit"."""
+    usual = block.case.derived(_usual_pressure)
+    return node.pressure_max if node.pressure_max <= _NO_LIMIT * usual else usual
+
+
+def _usual_pressure(case: ies.Case) -> float:
+    nodes = case.of(GasNode)
+    lowest, floor = min(n.pressure_max for n in nodes), max(n.pressure_min for n in nodes)
+    return max(lowest, floor) if not floor or lowest <= _NO_LIMIT * floor else 2 * floor
 
 
 def pipe_flow(pipe: GasPipe, block: ies.Block, tag: str = "") -> Any:
@@ -63,4 +79,5 @@ STEADY = ies.NetworkModel(
         Valve: partial(build_valve, pressure=SQUARED),
         Compressor: partial(build_compressor, pressure=SQUARED, power=2),
     },
+    accounts=ACCOUNTS,
 )

@@ -85,6 +85,11 @@ class Heat(ies.Carrier):
     pressure_unit: str = ies.column("A label, such as bar or psia.", "")
     specific_heat: float = ies.column("Of the water.", 4.182, unit="kJ/(kg K)", above=0)
     ambient_temp: float | None = _for("variable_temperature", "Round the pipes.", "°C")
+    make_up: bool | None = ies.column(
+        "For `variable_flow`: a pipe towards a node that cools its water more takes in the "
+        "difference. By default true if some consumer cools by more than some plant heats.",
+        None,
+    )
 
     def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
         lossy = any(pipe.length_m and pipe.loss_w_per_m_k for pipe in case.of(HeatPipe))

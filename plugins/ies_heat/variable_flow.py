@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import iescore as ies
 from ies_heat.components import Heat, HeatNode, HeatPipe
+from ies_heat.mixing import heat_per_mass, is_whole, trace_heat, with_make_up_decided
 
 _HEAT_PER_MASS = "MW for each kg/s"
 _DENSITY = 980.0  # kg/m³, of water at about 65 °C
@@ -17,10 +19,7 @@ def _node(node: HeatNode, block: ies.Block) -> None:
     for side in _SIDES:
         limits = (f"{side}_min", f"{side}_max")
         block.variable(side, *(getattr(node, limit) for limit in limits), limits=limits)
-    assert node.supply_temp is not None
-    assert node.return_temp is not None
-    cooling = node.supply_temp - node.return_temp
-    block.publish(_HEAT_PER_MASS, block.case.section(Heat).specific_heat * cooling / 1000)
+    block.publish(_HEAT_PER_MASS, heat_per_mass(node, block.case.section(Heat)))
 
 
 def _resistance(pipe: HeatPipe, heat: Heat) -> float:
@@ -54,10 +53,30 @@ def _pipe(pipe: HeatPipe, block: ies.Block) -> None:
     for side, sign in zip(_SIDES, (1, -1), strict=True):
         across = block.at(pipe.from_node, side) - block.at(pipe.to_node, side)
         block.constrain(f"{side} drop", sign * across == drop, resort=ies.Resort.SHUT)
-    for end, node, sign in (("from", pipe.from_node, 1), ("to", pipe.to_node, -1)):
-        heat = sign * block.at(node, _HEAT_PER_MASS) * mass
+    rises = [block.at(node, _HEAT_PER_MASS) for node in pipe.nodes]
+    for end, node, sign, own in zip(("from", "to"), pipe.nodes, (1, -1), rises, strict=True):
+        heat = sign * own * mass
+        if own < max(rises) and block.case.section(Heat).make_up:
+            heat = heat + (max(rises) - own) * _leaving(block, mass, sign, most)
         block.inject(node, -heat)
         block.report(f"heat_{end}", heat)
+
+
+def _leaving(block: ies.Block, mass: Any, sign: int, most: float) -> Any:
+    """The mass that leaves the from-node, or with a negative sign the to-node."""
+    from ies_heat.forward_flow import ForwardFlow
+
+    forward = block.variable("forward mass", 0, most, limits=("", ""), hidden=True)
+    block.law("the direction of flow", ForwardFlow(), mass, forward)
+    return forward if sign > 0 else forward - mass
+
+
+def _account(pipe: HeatPipe, ledger: ies.Ledger) -> None:
+    ledger.inject(pipe.from_node, -ledger["heat_from"])
+    ledger.inject(pipe.to_node, -ledger["heat_to"])
+    # One operator's part of a network cannot tell how the streams mix beyond it.
+    if ledger.case.section(Heat).make_up or ledger.case.derived(is_whole):
+        ledger.conserve("energy", taken=ledger["heat_from"], given=-ledger["heat_to"])
 
 
 VARIABLE_FLOW = ies.NetworkModel(
@@ -72,4 +91,7 @@ VARIABLE_FLOW = ies.NetworkModel(
         ),
     },
     faults=_faults,
+    completed=with_make_up_decided,
+    accounts={HeatPipe: _account},
+    reported=trace_heat,
 )

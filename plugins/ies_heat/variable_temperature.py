@@ -7,6 +7,7 @@ a node's mass flows: its pipes put them into balances, and the equations hold fo
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import iescore as ies
@@ -52,8 +53,19 @@ def _node(node: HeatNode, block: ies.Block) -> None:
     ):
         limits = (f"{side}_temp_min", f"{side}_temp_max")
         low, high = (getattr(node, limit) for limit in limits)
-        block.variable(f"{side}_temp", low, high, limits=limits, scale=100.0)
-        outlet = times(entering, f"of the {side} mass from the exchanger", low, high, limits)
+        # Water that an outage leaves without its consumer bypasses it, and comes back as it went.
+        if side == "return":
+            hottest = max(high, node.supply_temp_max)
+            own = block.variable("return_temp", low, hottest, limits=limits, scale=100.0)
+            outlet = times(entering, "of the return mass from the exchanger", low, hottest, limits)
+            block.constrain(limits[1], own <= high, resort=ies.Resort.YIELD)
+            name, limit = f"{limits[1]} at its exchanger, times kg/s", outlet <= high * entering
+        else:
+            coldest = min(low, node.return_temp_min)
+            block.variable("supply_temp", low, high, limits=limits, scale=100.0)
+            outlet = times(entering, "of the supply mass from the exchanger", coldest, high, limits)
+            name, limit = f"{limits[0]} at its exchanger, times kg/s", outlet >= low * entering
+        block.constrain(name, limit, resort=ies.Resort.YIELD)
         entered, left = (
             times(
                 mass,
@@ -83,6 +95,7 @@ def _pipe(pipe: HeatPipe, block: ies.Block) -> None:
         -(pipe.loss_w_per_m_k or 0) * (pipe.length_m or 0) / (1000 * heat.specific_heat * mass)
     )
     gained: dict[str, Any] = {upstream: 0.0, downstream: 0.0}
+    inlets = []
     for side, start, end, sign in (
         ("supply", upstream, downstream, 1),
         ("return", downstream, upstream, -1),
@@ -90,6 +103,7 @@ def _pipe(pipe: HeatPipe, block: ies.Block) -> None:
         inlet, beyond = (
             _seen(block, node, side, where) for node, where in ((start, "inlet"), (end, "far node"))
         )
+        inlets.append(inlet)
         outlet = kept * inlet + (1 - kept) * ambient * block.in_service
         block.inject(start, -mass * inlet, _carried(side))
         block.inject(end, mass * outlet, _carried(side))
@@ -97,12 +111,43 @@ def _pipe(pipe: HeatPipe, block: ies.Block) -> None:
         block.inject(end, sign * mass * beyond, _weighed(side))
         block.report(f"{side}_outlet_temp", outlet)
         gained[start], gained[end] = gained[start] - inlet, gained[end] + outlet
+    if kept < 1 and pipe.id not in block.case.derived(_below_ambient):
+        block.constrain(
+            "no heat from the ground", sum(inlets) >= 2 * ambient, resort=ies.Resort.SHUT
+        )
     for node, sign in ((upstream, -1), (downstream, 1)):
         block.inject(node, sign * mass * block.in_service, _MASS)
     for end, node in (("from", pipe.from_node), ("to", pipe.to_node)):
         given = heat.specific_heat / 1000 * mass * gained[node]
         block.inject(node, given)
         block.report(f"heat_{end}", -given)
+
+
+def _below_ambient(case: ies.Case) -> list[str]:
+    """The pipes whose limits hold their water below the ground's temperature, on the whole."""
+    ambient, cold = case.section(Heat).ambient_temp or 0.0, []
+    for pipe in case.of(HeatPipe):
+        ends = [case[node] for node in pipe.nodes[:: 1 if (pipe.mass_flow or 0) > 0 else -1]]
+        most = (
+            getattr(n, f"{side}_temp_max", math.inf) for n, side in zip(ends, _SIDES, strict=True)
+        )
+        if pipe.in_service and pipe.length_m and pipe.loss_w_per_m_k and sum(most) <= 2 * ambient:
+            cold.append(pipe.id)
+    return cold
+
+
+def _notes(case: ies.Case) -> Iterable[str]:
+    if cold := case.derived(_below_ambient):
+        yield f"The water in {ies.listed(cold)} is held below ambient_temp, so it gains heat."
+
+
+def _account(pipe: HeatPipe, ledger: ies.Ledger) -> None:
+    if "heat_from" not in ledger:  # it carries no water
+        return
+    ledger.inject(pipe.from_node, -ledger["heat_from"])
+    ledger.inject(pipe.to_node, -ledger["heat_to"])
+    if pipe.id not in ledger.case.derived(_below_ambient):
+        ledger.conserve("energy", taken=ledger["heat_from"], given=-ledger["heat_to"])
 
 
 def _seen(block: ies.Block, node: str, side: str, where: str) -> Any:
@@ -121,4 +166,6 @@ VARIABLE_TEMPERATURE = ies.NetworkModel(
         HeatNode: tuple(f"{side}_temp_{end}" for side in _SIDES for end in ("min", "max")),
         HeatPipe: ("mass_flow", "length_m", "loss_w_per_m_k"),
     },
+    accounts={HeatPipe: _account},
+    notes=_notes,
 )

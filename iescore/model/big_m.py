@@ -1,0 +1,81 @@
+"""Limits that mean "no limit", cut down where a binary switches them.
+
+With `p ≤ 1e9·on`, a binary that is 0 to within a solver's tolerance lets a unit run while it is off.
+"""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from iescore.model.program import ERROR, FLOW, Bools, Floats, Program, activity_ranges
+
+_HEADROOM = 100.0  # times all that a carrier's devices can draw; the rest is for losses and storage
+_NO_LIMIT = 1e6  # a limit from which it is taken as such, even beside a draw that has none either
+_WORTHWHILE = 10.0
+
+
+def with_tight_big_m(program: Program) -> Program:
+    """The program with such limits at what their networks could ever take, and its rows to match."""
+    columns, rows = program.columns, program.rows
+    binary = columns.integer & (columns.lower >= 0) & (columns.upper <= 1)
+    one_sided = np.isinf(rows.lower) != np.isinf(rows.upper)
+    switched = one_sided & (abs(program.matrix) @ binary > 0)
+    if not switched.any():
+        return program
+    ceilings = _ceilings(program)
+    cut = (switched @ abs(program.matrix) > 0) & ~columns.integer
+    lower = np.where(cut, np.maximum(columns.lower, -ceilings), columns.lower)
+    upper = np.where(cut, np.minimum(columns.upper, ceilings), columns.upper)
+    changed = (lower != columns.lower) | (upper != columns.upper)
+    if not changed.any():
+        return program
+    return _tightened(
+        program.bounded(lower, upper), switched & (abs(program.matrix) @ changed > 0), binary
+    )
+
+
+def _ceilings(program: Program) -> Floats:
+    """For each column of a port, a size that it cannot need; infinity if none is known."""
+    columns, ports = program.columns, program.ports
+    carriers = np.unique([m.carrier or "" for m in program.members], return_inverse=True)[1]
+    device = np.array([not member.is_branch for member in program.members])[ports.member]
+    own = np.array([member.carrier is not None for member in program.members])[ports.member]
+    # A node's own draw, such as a shunt's, has no bound but is near its typical size.
+    draws = np.where(
+        own, abs(program.port_matrix) @ columns.scale, np.maximum(-program.port_ranges()[0], 0.0)
+    )
+    draws = np.where(device & ((ports.name == FLOW) | (draws < _NO_LIMIT)), draws, 0.0)
+    entries, ceilings = program.port_matrix.tocoo(), np.zeros(len(columns))
+    intakes = np.zeros((2, carriers.max() + 1, len(program.periods)))
+    for intake, counted in zip(
+        intakes, (draws, np.where(draws < _NO_LIMIT, draws, 0.0)), strict=True
+    ):
+        np.add.at(intake, (carriers[ports.node], ports.step), counted)
+    every, limited = intakes.max(axis=2)[:, carriers[ports.node[entries.row]]]
+    limit = np.maximum(-columns.lower, columns.upper)[entries.col]
+    intake = np.where(limit >= _NO_LIMIT, limited, every)
+    most = np.where(intake > 0, _HEADROOM * intake / np.abs(entries.data), np.inf)
+    np.maximum.at(ceilings, entries.col, most)
+    return np.where(ceilings > 0, ceilings, np.inf)
+
+
+def _tightened(program: Program, picked: Bools, binary: Bools) -> Program:
+    """Coefficient tightening: a binary that frees a row need do no more than free it."""
+    columns, rows = program.columns, program.rows
+    # The ranges must hold while a member is out, and for any forecast error.
+    erring = columns.name == ERROR
+    lower = np.where(erring, -1.0, np.fmin(np.where(binary, 0.0, columns.lower), columns.when_out))
+    upper = np.where(erring | binary, 1.0, np.fmax(columns.upper, columns.when_out))
+    sign = np.where(np.isinf(rows.lower), 1.0, -1.0)
+    side = np.where(sign > 0, rows.upper, -rows.lower)
+    matrix = sparse.csr_array(sparse.diags_array(sign) @ program.matrix)
+    row = np.repeat(np.arange(len(rows)), np.diff(matrix.indptr))
+    spare = np.where(picked, activity_ranges(matrix, lower, upper)[1] - side, np.inf)[row]
+    large = binary[matrix.indices] & (spare > 0) & (np.abs(matrix.data) > _WORTHWHILE * spare)
+    # A positive coefficient frees the row at 0, so the row's side comes down with it.
+    shift = np.bincount(row[large], np.maximum(matrix.data - spare, 0.0)[large], len(rows)) * sign
+    matrix.data[large] = (np.sign(matrix.data) * spare)[large]
+    program = program.with_row_bounds(rows.lower - shift, rows.upper - shift)
+    return attrs.evolve(program, matrix=sparse.csr_array(sparse.diags_array(sign) @ matrix))

@@ -1,0 +1,148 @@
+"""Which nodes supply reaches, and which devices have the energy to work.
+
+Supply starts at sources and at stores that hold something, and passes through branches and
+converters. An electrical island also needs a device that can form its grid.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from iescore.model.energy import port_directions, support_columns
+from iescore.model.program import FLOW, Bools, Program
+
+_SUPPLY = -1  # the graph's root, which feeds whatever needs no other node
+
+
+def without_supply(
+    program: Program, failed: Bools, fed: Bools, spent: Bools | None = None
+) -> Bools:
+    """Flags for the nodes that no supply reaches, and for the devices that stop with them.
+
+    `fed` flags the nodes that are supplied from beyond the program, and `spent` the stores that
+    are known to be empty.
+    """
+    graph, dead = _Graph(program), program.flags()
+    fed = fed | np.array([[m.outside and m.carrier is not None] for m in program.members])
+    idle = failed | _switched_off(program)
+    empty = np.array([member.empty for member in program.members], dtype=bool)
+    for step in range(len(program.periods)):
+        flat = empty if spent is None else empty | spent[:, step]
+        dead[graph.dead(step, idle[:, step], flat, fed[:, step]), step] = True
+        if empty.any():
+            empty = empty & ~graph.charging(step, idle[:, step] | dead[:, step])
+    return dead
+
+
+def forming_ports(program: Program) -> tuple[Bools, Bools]:
+    """Flags for the ports of devices that can feed a grid: those that form it, and the others."""
+    ports, members = program.ports, program.members
+    device = np.array([m.carrier is None and not m.is_branch for m in members])[ports.member]
+    grid = np.array([member.needs_forming for member in members])[ports.node]
+    forms = np.array([member.forms_grid and not member.passive for member in members])[ports.member]
+    passive = np.array([member.passive for member in members])[ports.member]
+    feeding = device & grid & ~passive & (ports.name == FLOW) & port_directions(program)[0].ravel()
+    return feeding & forms, feeding & ~forms
+
+
+def helps_without_supply(program: Program) -> Bools:
+    """Flags for the members that could still help though they have lost supply, if not stopped.
+
+    They are those that feed a grid which they cannot form, and those that need a fuel or a charge
+    and give reactive power or reserve. A method that only takes out what has failed overrates them.
+    """
+    columns, members = program.columns, program.members
+    flags = np.zeros(len(members), dtype=bool)
+    flags[program.ports.member[forming_ports(program)[1]]] = True
+    entries, rows = program.matrix.tocoo(), program.rows
+    binding = (np.isfinite(rows.lower) | np.isfinite(rows.upper)) & ~rows.is_balance
+    pooled = binding[entries.row] & (rows.member[entries.row] != columns.member[entries.col])
+    offers = support_columns(program) & (columns.lower < columns.upper)
+    offers[entries.col[pooled]] = True
+    needy = np.array([bool(member.fuels) or member.empty for member in members], dtype=bool)
+    flags[columns.member[offers & needy[columns.member]]] = True
+    return flags & ~np.array([member.outside or member.normally_out for member in members])
+
+
+def _switched_off(program: Program) -> Bools:
+    """A plain node has no voltage to hold, so its units need not be on for that."""
+    columns, flags = program.columns, program.flags()
+    off = program.commitments & columns.integer & (columns.upper == 0)
+    flags[columns.member[off], columns.step[off]] = True
+    members, nodes = program.attachments
+    networked = np.array([member.networked for member in program.members], dtype=bool)
+    return flags & np.isin(np.arange(len(flags)), members[networked[nodes]])[:, None]
+
+
+class _Graph:
+    def __init__(self, program: Program) -> None:
+        self._members, self._ports = program.members, program.ports[:: len(program.periods)]
+        own = np.array([not member.passive for member in program.members])[self._ports.member]
+        usable = ((self._ports.name == FLOW) & own)[:, None]
+        self._feeds, self._draws = (flags & usable for flags in port_directions(program))
+        self._nodes = {i for i, member in enumerate(program.members) if member.carrier is not None}
+        self._fuelled = [(i, m.fuels) for i, m in enumerate(program.members) if m.fuels]
+        self._known: dict[bytes, list[int]] = {}
+
+    def dead(self, step: int, idle: Bools, flat: Bools, fed: Bools) -> list[int]:
+        working = ~idle[self._ports.member]
+        feeding, drawing = self._feeds[:, step] & working, self._draws[:, step] & working
+        pattern = b"".join(flags.tobytes() for flags in (feeding, drawing, flat, fed))
+        if pattern not in self._known:
+            self._known[pattern] = self._dead(feeding, drawing, flat, fed)
+        return self._known[pattern]
+
+    def charging(self, step: int, still: Bools) -> Bools:
+        """Flags for the members that can draw from a live node."""
+        ports, flags = self._ports, np.zeros(len(self._members), dtype=bool)
+        flags[ports.member[self._draws[:, step] & ~still[ports.member] & ~still[ports.node]]] = True
+        return flags
+
+    def _dead(self, feeding: Bools, drawing: Bools, flat: Bools, fed: Bools) -> list[int]:
+        """A device that stops may have fed another network, so this goes on until none does."""
+        members, ports, stopped = self._members, self._ports, set[int]()
+        outside = [(_SUPPLY, node) for node in np.flatnonzero(fed).tolist()]
+        while True:
+            dead = self._nodes - _reached([*self._edges(feeding, drawing, flat), *outside])
+            more = {i for i, fuels in self._fuelled if not dead.isdisjoint(fuels)}
+            if grids := [node for node in dead if members[node].needs_forming]:
+                more |= set(ports.member[feeding & np.isin(ports.node, grids)].tolist())
+            stopped |= more
+            onward = np.isin(ports.member, list(more)) & ~np.isin(ports.node, list(dead))
+            if not (feeding & onward).any():
+                return [*dead, *stopped]
+            feeding = feeding & ~onward
+
+    def _edges(self, feeding: Bools, drawing: Bools, flat: Bools) -> Iterator[tuple[int, int]]:
+        """Pairs (a, b) such that supply at node a is supply at node b."""
+        ports, inputs = self._ports, dict[int, list[int]]()
+        for index, node in zip(
+            ports.member[drawing].tolist(), ports.node[drawing].tolist(), strict=True
+        ):
+            inputs.setdefault(index, []).append(node)
+        for index, node in zip(
+            ports.member[feeding].tolist(), ports.node[feeding].tolist(), strict=True
+        ):
+            member = self._members[index]
+            if self._members[node].needs_forming and not member.forms_grid:
+                continue
+            others = [other for other in inputs.get(index, ()) if other != node]
+            if member.is_branch:
+                own = member.stores
+            else:
+                own = not flat[index] and (member.reservoir or not (others or member.fuels))
+            yield from ((other, node) for other in ([_SUPPLY] if own else others))
+
+
+def _reached(edges: Iterable[tuple[int, int]]) -> set[int]:
+    """Not networkx: its import would add a tenth to a dispatch, and its graphs are slow to make."""
+    onward: dict[int, list[int]] = {}
+    for start, end in edges:
+        onward.setdefault(start, []).append(end)
+    reached, frontier = set[int](), [_SUPPLY]
+    while frontier:
+        reached.add(node := frontier.pop())
+        frontier += onward.pop(node, ())
+    return reached
