@@ -1,6 +1,6 @@
 """Limits that mean "no limit", cut down where a binary switches them.
 
-With `p ≤ 1e9·on`, a binary that is 0 to within a solver's tolerance lets a unit run while it is off.
+With `p ≤ 1e9·on`, a binary that is 0 to within a solver's tolerance lets a unit run while off.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ _WORTHWHILE = 10.0
 
 
 def with_tight_big_m(program: Program) -> Program:
-    """The program with such limits at what their networks could ever take, and its rows to match."""
+    """With such limits at what their networks could ever take, and the rows to match."""
     columns, rows = program.columns, program.rows
     binary = columns.integer & (columns.lower >= 0) & (columns.upper <= 1)
     one_sided = np.isinf(rows.lower) != np.isinf(rows.upper)

@@ -30,7 +30,7 @@ def assessed(result: Result, bound: float | None, options: Options, **facts: Any
     options : Options
         They give the gap that counts as optimal.
     **facts
-        `sense`, `finished` and `least_gap`, as for `assess`.
+        `sense`, `finished`, `proved` and `least_gap`, as for `assess`.
 
     Examples
     --------

@@ -175,8 +175,13 @@ class Decomposition:
         self._simplex.set_bounds(master.lower, master.upper)
         return found
 
+    @property
+    def _size(self) -> float:
+        """What a gap is relative to, even where the best cost is zero."""
+        return max(abs(self._cost), 1e-6 * self._scaled.money)
+
     def _closes(self, bound: float, gap: float) -> bool:
-        return bool(np.isfinite(self._cost) and self._cost - bound <= gap * abs(self._cost))
+        return bool(np.isfinite(self._cost) and self._cost - bound <= gap * self._size)
 
     def _search(self, gap: float, *, thorough: bool = True) -> Answer:
         deadline = time.monotonic() + self._options.remaining
@@ -185,7 +190,8 @@ class Decomposition:
         if not thorough:
             return self._scaled.restore(Answer("limit", bound=root.bound))
         # While the cuts are few, the master is far from the truth, and not worth solving closely.
-        apart = 1 - self._scaled.restore(Answer("limit", bound=root.bound)).bound / self._cost
+        least = self._scaled.restore(Answer("limit", bound=root.bound)).bound
+        apart = 1.0 if np.isinf(self._cost) else (self._cost - least) / self._size
         found = self._simplex.branch(deadline, max(_SHARE * gap, min(apart / 10, 0.01)), None)
         if len(found.values):
             self._simplex.cut_off(found.values, 1e-4)

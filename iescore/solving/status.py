@@ -53,6 +53,7 @@ def assess(
     sense: Sense = "min",
     exact: bool = True,
     finished: bool = True,
+    proved: bool = True,
     least_gap: float | None = 0.0,
     unit: float = 1.0,
 ) -> Assessment:
@@ -71,6 +72,8 @@ def assess(
         Whether the answer obeys the physics.
     finished : bool
         False if a limit ended the search.
+    proved : bool
+        False if the objective rests on an assumption, so that no gap makes it optimal.
     least_gap : float or None
         How far the objective itself may be off, as a worst case is by the gap of its response.
         None says that this is unknown, and so the gap is too.
@@ -95,7 +98,8 @@ def assess(
     if not exact or least_gap is None:
         return Assessment(unproved, bound)
     gap = max(relative_gap(objective, bound, unit), least_gap)
-    return Assessment("optimal" if gap <= max(tolerance, _LEAST_GAP) else unproved, bound, gap)
+    closed = proved and gap <= max(tolerance, _LEAST_GAP)
+    return Assessment("optimal" if closed else unproved, bound, gap)
 
 
 def worst_status(statuses: Iterable[str]) -> Status:

@@ -47,6 +47,10 @@ def _ranking(result: ies.Result) -> Iterator[RenderableType]:
     if entries := result.details.get("contingencies"):
         totals = result.violations
         line = f"{totals.insecure} of {totals.sets} sets overload a line"
+        if totals.infeasible:
+            yield ies.terminal.text(
+                f"{totals.infeasible} of {totals.sets} sets have no response.", "bold red"
+            )
         if totals.insecure:
             line += f": {totals.overload:,.2f} MWh in all, on {totals.lines} lines"
             line += f", by up to {totals.worst:,.2f} MW"

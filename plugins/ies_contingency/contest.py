@@ -45,6 +45,8 @@ class Contest:
         self.ranks_relaxed = program.is_meshed and budget.count() * len(program.columns) > _SMALL
         self.ranking = solvers.with_options(relaxed=True) if self.ranks_relaxed else solvers
         self.costs: dict[OutageSet, float] = {}
+        #: For the sets whose response has a gap: what no response to them can cost less than.
+        self.floors: dict[OutageSet, float] = {}
         #: Whether every cost is that of a physical answer.
         self.physical = True
 
@@ -70,22 +72,28 @@ class Contest:
         chosen = tuple(sorted(chosen))
         if chosen not in self.costs:
             solution = self._live.operate(self.candidates.struck(self.program, chosen)).solution
-            self._record(chosen, solution.status, solution.point.cost if solution.point else None)
+            self._record(
+                chosen, solution.status, solution.point and solution.point.cost, solution.bound
+            )
         return self.costs[chosen]
 
     def solve_at_leisure(self, chosen: OutageSet) -> None:
-        """As `cost`, even after the time is up."""
+        """As `cost`, even a little after the time is up."""
         if chosen not in self.costs:
             struck = self.candidates.struck(self.program, chosen)
-            solution = ies.operate(self.program, struck, self.ranking.patient()).solution
-            self._record(chosen, solution.status, solution.point.cost if solution.point else None)
+            solution = ies.operate(self.program, struck, self.ranking.finishing()).solution
+            self._record(
+                chosen, solution.status, solution.point and solution.point.cost, solution.bound
+            )
 
     def ceiling(self, spared: Collection[int]) -> float:
         """A cost that no set exceeds: that of a dispatch which makes no use of any candidate."""
         program = self.program.gated(ies.Service.after(self.program, self.program.flags()).out)
         struck = self.candidates.struck(program, self.among(spared))
         unused = program.gated(ies.Service.after(program, struck, resting=False).failed).columns
-        point = ies.solve(program.bounded(unused.lower, unused.upper), self.solvers.patient()).point
+        point = ies.solve(
+            program.bounded(unused.lower, unused.upper), self.solvers.finishing()
+        ).point
         return point.cost if point and point.physics.exact else math.inf
 
     def solve_all(self, sets: list[OutageSet]) -> None:
@@ -94,16 +102,25 @@ class Contest:
         if len(fresh) * len(self.program.columns) > _WORTH_SPREADING or self.options.is_spread:
             outcomes = (o for run in self._sweep.runs(fresh, len(fresh)) for o in run.outcomes)
             for done, outcome in enumerate(outcomes, start=1):
-                self._record(outcome.chosen, outcome.status, outcome.cost)
+                self._record(outcome.chosen, outcome.status, outcome.cost, outcome.bound)
                 self.options.progress(f"Solving outages: {done} of {len(fresh)}", done, len(fresh))
         for chosen in fresh:
             self.cost(chosen)
 
-    def _record(self, chosen: OutageSet, status: str, cost: float | None) -> None:
+    def _record(
+        self, chosen: OutageSet, status: str, cost: float | None, bound: float | None
+    ) -> None:
         if status == "limit":
             raise TimeUpError
         self.physical &= status != "relaxed" or self.ranking.options.relaxed
         self.costs[chosen] = math.inf if cost is None else cost
+        if cost is not None and (bound is None or ies.relative_gap(cost, bound) > ies.EXACT):
+            self.floors[chosen] = -math.inf if bound is None else bound
+
+    def at_least(self, cost: float) -> float:
+        """What is proved of the sets that were found to cost this much or more."""
+        dear = (c for c in self.floors if self.costs[c] >= cost - _TIE * abs(cost))
+        return min([cost, *(self.floors[chosen] for chosen in dear)])
 
     def known_worst(self, spared: Collection[int] = ()) -> OutageSet:
         """The dearest set so far that leaves these candidates alone; of ties, the smallest."""

@@ -17,6 +17,7 @@ import iescore as ies
 from ies_contingency.budget import OutageSet
 from ies_contingency.contest import Contest, Selector, TimeUpError, Verdict
 from ies_contingency.duality import Dual
+from ies_contingency.enumeration import Enumeration
 
 _MOST_ROUNDS = 60
 _LIKELY = 40  # candidates that are tried in swaps
@@ -24,6 +25,7 @@ _LEARNT_FROM = 200  # sets
 _BROKEN = 1e-5  # how far a response must break its rows for that to be more than rounding
 _SMALL = 40  # candidates times periods, up to which a far larger M is still quick
 _CAUTION = 20.0
+_CONFIRMED = 500  # sets, up to which the answer for a nonconvex response is checked against all
 
 
 class DualSelector(Selector):
@@ -46,9 +48,9 @@ class DualSelector(Selector):
         self._checked: set[OutageSet] = set()
         #: Sets that the MILP misjudges, and so is kept away from. Their true costs are known.
         self._excluded: list[OutageSet] = []
-        self._shortfall = (
-            0.0  # the most by which a relaxed response has cost less than the exact one
-        )
+        # The most by which a relaxed response has cost less than the exact one: among the sets that
+        # the MILP named, and among all the dearest.
+        self._shortfall = self._slack = 0.0
         self._factor = _CAUTION if len(candidates) * len(program.periods) <= _SMALL else 1.0
         contest.cost(())
         self._dual.response(program.flags(), self._deadline)
@@ -123,7 +125,25 @@ class DualSelector(Selector):
                 self._excluded.append(chosen)
         chosen = contest.known_worst(spared)
         bound = None if bound is None or math.isinf(bound) else max(bound, contest.cost(chosen))
-        return Verdict(chosen, bound, "conditional on M", contest.options.remaining > 0)
+        verdict = Verdict(chosen, bound, "conditional on M", contest.options.remaining > 0)
+        return self._for_the_true_response(verdict, spared) if verdict.finished else verdict
+
+    def _for_the_true_response(self, verdict: Verdict, spared: Collection[int]) -> Verdict:
+        """The MILP bounds the relaxed response, which may cost less than the true one.
+
+        Few sets are then enumerated. Among many, the bound stands only if the relaxation was tight
+        for all the dearest sets that were solved, and leaves out nothing that it could miss.
+        """
+        contest, program = self.contest, self.contest.program
+        blind = program.is_meshed or ies.helps_without_supply(program).any()
+        if not blind and all(uses.law.convex for uses in program.laws if len(uses)):
+            return verdict
+        if contest.budget.count(contest.among(spared)) <= _CONFIRMED:
+            return Enumeration(contest).worst(spared)
+        slack = max(self._shortfall, self._slack)
+        if blind or slack > contest.options.gap * abs(contest.cost(verdict.chosen)):
+            return Verdict(verdict.chosen, None, "conditional on the relaxation")
+        return verdict
 
     def _search(
         self, spared: Collection[int], floor: float, gap: float, **form: Any
@@ -161,8 +181,10 @@ class DualSelector(Selector):
         for chosen in heapq.nlargest(_LEARNT_FROM, costs, key=costs.__getitem__):
             if chosen not in self._met:
                 self._met.add(chosen)
-                if (duals := self._dual.response(self._out(chosen), self._deadline)[1]) is not None:
+                relaxed, duals = self._dual.response(self._out(chosen), self._deadline)
+                if duals is not None:
                     self._dual.raise_to(duals)
+                    self._slack = max(self._slack, costs[chosen] - relaxed)
 
     def _out(self, chosen: OutageSet) -> ies.Bools:
         """What the MILP takes to be out."""

@@ -67,6 +67,7 @@ class Enumeration(Selector):
         lots = (lot for chosen in others for lot in self._lots(spared, chosen, linear, size))
         for solved in self._workers.map(lots, max(len(others), total // size)):
             contest.costs.update(solved.costs)
+            contest.floors.update(solved.floors)
             contest.physical &= solved.physical
             self._most = max([self._most, *(cost for _, cost in solved.costs)])
             done += solved.sets

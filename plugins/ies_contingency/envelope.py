@@ -60,6 +60,7 @@ class Envelope:
             or shedding[np.flatnonzero(~self._spills)].nnz
         ):
             raise UnlikeError
+        self._must_rest = ies.helps_without_supply(program)
         self._fixed = np.where(moving, 0.0, problem.lower)
         self._first_cones = np.concatenate([np.zeros(0, dtype=bool), *map(_firsts, family.cones)])
         places = np.tile(np.arange(self._columns.shape[1]), steps)
@@ -70,9 +71,10 @@ class Envelope:
     def cost(self, struck: Bools, floor: float) -> float:
         """The cost of these outages; if at most `floor`, perhaps only a bound within that."""
         program = self._program
-        damaged = program.gated(
-            ies.Service.after(program, struck, resting=False).failed | self._family.never
-        )
+        service = ies.Service.after(program, struck, resting=bool(self._must_rest.any()))
+        if (service.resting & ~self._family.never)[self._must_rest].any():
+            return math.inf  # no bound, so it is solved in full
+        damaged = program.gated(service.failed | self._family.never)
         day = _Day(self, damaged, self._cones(damaged))
         order = np.lexsort((day.demand, day.capacity))
         pending, total = [(-math.inf, 0, order)], day.standing

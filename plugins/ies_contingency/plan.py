@@ -125,7 +125,9 @@ def _completed(program: ies.Program, values: Floats, solvers: ies.Solvers) -> Fl
     known = np.where(np.isnan(values), known, values)
     equations = program.commitment_rows & (rows.lower == rows.upper)
     only = attrs.evolve(program, laws=()).without_rows(~equations).fixed(~unknown, known[~unknown])
-    answer = solvers.patient().solve(ies.Convex.linear_part(only.with_costs(unknown.astype(float))))
+    answer = solvers.finishing().solve(
+        ies.Convex.linear_part(only.with_costs(unknown.astype(float)))
+    )
     if answer.status != "optimal":
         raise ies.InputError.at(_FLAG, "its commitments contradict each other")
     return answer.values

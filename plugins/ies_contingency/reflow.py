@@ -14,6 +14,7 @@ import iescore as ies
 from iescore import Bools, Floats, Ints
 
 _ROUNDING = 1e-7
+_SINGULAR = 1e-7
 _MOST_BRANCHES = 4000  # the factors are a dense square
 
 
@@ -53,6 +54,8 @@ class Reflow:
             ).max()
             < 1e-8
         )
+        # An island that is balanced may still die, for want of a device to form it.
+        self._islands_live = not ies.helps_without_supply(program).any()
         self._limits = [end / self._scale[:, None] for end in _limits(serving, self._flows)]
 
     @property
@@ -103,6 +106,8 @@ class Reflow:
         after = flows + np.einsum("skb,skt->sbt", self._factors.T[sets], slack)
         stopped = np.abs(after[np.arange(count)[:, None], sets]).max(axis=(1, 2)) <= _ROUNDING
         inside = (after >= self._limits[0] - _ROUNDING) & (after <= self._limits[1] + _ROUNDING)
+        if not self._islands_live:
+            stopped &= np.linalg.svd(within, compute_uv=False)[:, -1] > _SINGULAR
         return np.asarray(stopped & inside.all(axis=(1, 2)))
 
 
@@ -116,10 +121,10 @@ def _linear_branches(program: ies.Program) -> tuple[Ints, Ints, Ints]:
     free = (columns.lower < columns.upper) & (columns.name != "overload")
     plain = ~lawful & (columns.cost == 0) & (columns.curvature == 0) & ~columns.integer
     potential = plain & np.isinf(columns.lower) & np.isinf(columns.upper)
-    found = []
+    limits, found = _limit_rows(program), []
     for member in (i for i, m in enumerate(program.members) if m.is_branch and not m.stores):
         own = np.flatnonzero(free & (columns.member == member))
-        law = np.flatnonzero(binding & (rows.member == member) & (rows.name != ies.RATING))
+        law = np.flatnonzero(binding & (rows.member == member) & ~limits)
         if (
             len(own) == len(law) == steps
             and plain[own].all()
@@ -139,6 +144,13 @@ def _linear_branches(program: ies.Program) -> tuple[Ints, Ints, Ints]:
     return members, flows, laws
 
 
+def _limit_rows(program: ies.Program) -> Bools:
+    """Flags for the ratings, and for the rows that bound a single column, as an angle limit does."""
+    rows = program.rows
+    single = (np.diff(program.matrix.indptr) == 1) & (rows.lower < rows.upper)
+    return np.asarray((rows.name == ies.RATING) | single)
+
+
 def _closed(program: ies.Program, flows: Ints, laws: Ints) -> bool:
     """Whether only these laws feel the potentials, and only balances and ratings the flows."""
     rows, pattern = program.rows, abs(program.matrix)
@@ -146,9 +158,7 @@ def _closed(program: ies.Program, flows: Ints, laws: Ints) -> bool:
     others[laws] = False
     potentials = np.setdiff1d(program.matrix[laws].indices, flows)
     feels = [others & (pattern[:, chosen].sum(axis=1) > 0) for chosen in (potentials, flows)]
-    return not feels[0].any() and bool(
-        (rows.is_balance | (rows.name == ies.RATING))[feels[1]].all()
-    )
+    return not feels[0].any() and bool((rows.is_balance | _limit_rows(program))[feels[1]].all())
 
 
 def _limits(program: ies.Program, flows: Ints) -> tuple[Floats, Floats]:

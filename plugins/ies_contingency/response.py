@@ -11,7 +11,7 @@ from ies_contingency.settings import ContingencySettings
 from ies_dispatch import Day
 from iescore import Floats
 
-OVERLOAD = "overload"
+OVERLOAD = ies.OVERLOAD
 
 
 class Response:
@@ -92,7 +92,7 @@ class Response:
         balances = np.flatnonzero(rows.is_balance & spills[rows.member])
         sizes = abs(program.matrix[balances]) @ program.columns.scale
         dumps = ies.Columns.like(
-            rows[balances].named("spill"), lower=0.0, scale=np.where(sizes > 0, sizes, 1.0)
+            rows[balances].named(ies.SPILL), lower=0.0, scale=np.where(sizes > 0, sizes, 1.0)
         )
         return program.with_columns(dumps, ies.linear_forms(len(rows), (balances, -1.0)).T)
 

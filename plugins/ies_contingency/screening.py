@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -110,28 +110,32 @@ class _Tally:
             self.entries, key=lambda e: -np.inf if e["cost"] is None else -float(f"{e['cost']:.9g}")
         )
         unanswered = len(entries) - len(solved)
-        statuses = {outcome.status for outcome in solved} | (
-            {"limit"} if len(entries) < count else set()
+        statuses = [outcome.status for outcome in solved] + ["limit"] * (len(entries) < count)
+        statuses += ["feasible" if solved or len(entries) < count else "infeasible"] * bool(
+            unanswered
         )
-        status = next((s for s in ("limit", "relaxed", "feasible") if s in statuses), "optimal")
-        worst = max(solved, key=lambda outcome: outcome.cost or 0.0, default=None)
+        status = ies.worst_status(statuses)
+        worst = max((o.cost for o in solved if o.cost is not None), default=None)
+        # A set without a response costs more than any, so the dearest answered one is not the worst.
+        bounds = [] if unanswered else [o.bound for o in solved if o.bound is not None]
+        verdict = ies.Assessment(status)
+        if worst is not None:
+            verdict = ies.assess(
+                worst, max(bounds, default=None), options.gap, exact=status != "relaxed"
+            )
         checks = [outcome.physics for outcome in solved if outcome.physics]
         notes = [f"Only {len(entries)} of {count} sets were solved in time."] * (
             len(entries) < count
         )
-        notes += [
-            f"{unanswered} sets have no feasible response, and are not in the totals."
-        ] * bool(unanswered)
+        notes += list(_remarks(entries))
         notes += ["No set of outages is within the budget."] * (not count)
         return ies.Result(
             study="screen",
             case=case.name,
             status=status,
-            objective=worst.cost if worst else None,
-            bound=worst.bound if worst else None,
-            gap=None
-            if worst is None or worst.bound is None
-            else ies.relative_gap(worst.cost or 0.0, worst.bound),
+            objective=worst,
+            bound=verdict.bound,
+            gap=verdict.gap,
             physics=ies.Physics.worst(checks).figures
             if checks
             else {"exact": False, "worst_residual": None},
@@ -172,6 +176,16 @@ class _Tally:
             for row in range(len(self._branches))
         )
         return ies.stacked(records, self._program.periods, ["least", "most", "rating", "overload"])
+
+
+def _remarks(entries: list[dict[str, Any]]) -> Iterator[str]:
+    unanswered = [entry for entry in entries if entry["cost"] is None]
+    if unanswered:
+        sets = ies.listed("+".join(entry["outages"]) for entry in unanswered)
+        yield f"{len(unanswered)} sets have no feasible response, and are not in the totals: {sets}."
+        yield from unanswered[0].get("cause", ()) if len(unanswered) == len(entries) else ()
+    if pressed := ["+".join(entry["outages"]) for entry in entries if "last_resorts" in entry]:
+        yield f"{len(pressed)} sets have a response only with a last resort: {ies.listed(pressed)}."
 
 
 def _ranked(entries: list[dict[str, Any]]) -> dict[str, list[Any]]:

@@ -35,6 +35,7 @@ class Solved:
     costs: list[tuple[OutageSet, float]]
     physical: bool
     sets: int
+    floors: list[tuple[OutageSet, float]] = attrs.Factory(list)
 
 
 @attrs.define(eq=False)
@@ -68,7 +69,8 @@ class Sparing:
                     raise TimeUpError
                 costs += self._solve(lot.others, sets[first : first + length])
         self._floors[lot.spared] = self._most
-        return Solved(costs, self._contest.physical, sum(map(len, lot.linear)))
+        floors = [(c, self._contest.floors[c]) for c, _ in costs if c in self._contest.floors]
+        return Solved(costs, self._contest.physical, sum(map(len, lot.linear)), floors)
 
     def _solve(self, others: OutageSet, batch: Ints) -> list[tuple[OutageSet, float]]:
         dispatches, costs = self._dispatches.setdefault(others, []), []

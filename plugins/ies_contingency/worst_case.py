@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 
@@ -23,8 +24,8 @@ CAVEATS = {
         "relaxation is tight. --selector enumerate gives a proof."
     ],
     "conditional on the relaxation": [
-        "The sets were ranked by the conic relaxation of their "
-        "responses, and the worst then made exact."
+        "The sets were ranked by the convex relaxation of their responses, and the worst then "
+        "made exact. Under the true laws another set may be worse."
     ],
     "heuristic": ["The selector is a heuristic: a worse set of outages may exist."],
 }
@@ -52,17 +53,25 @@ def worst(
         chooser = contest.selector(selector)
         verdict = verdict_of(chooser)
     except TimeUpError:
-        contest.solve_at_leisure(())
-        verdict = Verdict(contest.known_worst(), None, "heuristic", finished=False)
+        verdict = Verdict(worst_so_far(contest), None, "heuristic", finished=False)
     result = response_to(response, contest, verdict.chosen)
     result = result.with_details(
         selector=chooser.name if chooser else selector, proof=verdict.proof
     )
-    bound = None if verdict.bound is None else max(verdict.bound, result.objective or 0.0)
-    result = judged(
-        result, bound, verdict.finished, effort, CAVEATS[verdict.proof] * verdict.finished
-    )
+    # Solved afresh, the response may be a little dearer than the search found it.
+    known = contest.costs.get(verdict.chosen, math.inf)
+    dearer = max((result.objective or 0.0) - known, 0.0)
+    bound = None if verdict.bound is None else verdict.bound + dearer
+    notes = CAVEATS[verdict.proof] * verdict.finished
+    result = judged(result, bound, verdict.finished, effort, notes, sense="max")
     return attrs.evolve(result, study="worst", seconds=effort.elapsed).about(case)
+
+
+def worst_so_far(contest: Contest) -> OutageSet:
+    with contextlib.suppress(TimeUpError):
+        contest.solve_at_leisure(())
+        return contest.known_worst()
+    return ()
 
 
 def contest_for(
@@ -84,18 +93,20 @@ def verdict_of(selector: Selector, spared: Collection[int] = ()) -> Verdict:
             chosen = smaller
     if verdict.bound is not None:
         verdict = attrs.evolve(verdict, bound=max(verdict.bound, contest.cost(chosen)))
-    if contest.ranks_relaxed and verdict.proof == "proved":
-        verdict = attrs.evolve(verdict, proof="conditional on the relaxation")
+    if contest.ranks_relaxed and verdict.proof != "heuristic":
+        # Its bound is one on the relaxed responses, which is all that `--relaxed` asks for.
+        bound = verdict.bound if contest.options.relaxed else None
+        verdict = attrs.evolve(verdict, bound=bound, proof="conditional on the relaxation")
     if not contest.physical:  # some costs are only lower bounds
         verdict = attrs.evolve(verdict, bound=None)
     return attrs.evolve(verdict, chosen=chosen)
 
 
 def response_to(response: Response, contest: Contest, chosen: OutageSet) -> ies.Result:
-    """The set solved afresh, whatever the time: with exact physics, prices and all tables."""
+    """The set solved afresh, in overtime if need be: with exact physics, prices and all tables."""
     program = contest.program
     operation = ies.operate(
-        program, contest.candidates.struck(program, chosen), contest.solvers.patient()
+        program, contest.candidates.struck(program, chosen), contest.solvers.finishing()
     )
     result = response.day.without_duties(ies.result_of(response.day.model, operation))
     return result.with_details(outages=contest.candidates.named(chosen), response_gap=result.gap)
@@ -108,22 +119,28 @@ def judged(
     options: ies.Options,
     notes: Iterable[str],
     gap: float | None = None,
+    *,
+    sense: Literal["min", "max"] | None = None,
+    checked: bool = True,
 ) -> ies.Result:
-    """A response's result, with the status and bound of the search that found it."""
+    """A response's result, with the status and bound of the search that found it.
+
+    `gap` is the search's own, if it has one. Unless its worst case is `checked`, none is claimed.
+    The `sense` is that of the search: by default it minimises if it has a gap of its own.
+    """
     if result.objective is None:
-        note = f"With {ies.listed(result.outages, 20) or 'nothing'} out there is no response."
-        return attrs.evolve(result, notes=(note, *result.notes))
+        out = ies.listed(result.outages, 20) or "nothing"
+        note = f"With {out} out there is no response."
+        return attrs.evolve(result, notes=(*[note] * (result.status != "limit"), *result.notes))
     if result.bound is not None and (result.gap or 0.0) > options.gap:
         notes = [*notes, f"A cheaper response may exist: its relaxation costs {result.bound:,.2f}."]
-    if bound is not None and math.isfinite(bound):
-        own = ies.relative_gap(result.objective, bound)
-        bound, gap = result.objective if own <= ies.EXACT else bound, own if gap is None else gap
-        # The response itself may be cheaper than the one found, by its own gap.
-        gap = max(gap, result.gap or 0.0)
-    else:
-        bound = gap = None
-    status = (
-        "optimal" if gap is not None and gap <= options.gap else "feasible" if finished else "limit"
+    # The response itself may be cheaper than the one found, by its own gap.
+    least_gap = None if result.gap is None or not checked else max(gap or 0.0, result.gap)
+    return ies.assessed(
+        attrs.evolve(result, notes=(*notes, *result.notes)),
+        bound,
+        options,
+        sense=sense or ("max" if gap is None else "min"),
+        finished=finished and result.status != "limit",
+        least_gap=least_gap,
     )
-    status = result.status if result.status == "relaxed" and finished else status
-    return attrs.evolve(result, status=status, bound=bound, gap=gap, notes=(*notes, *result.notes))

@@ -38,7 +38,8 @@ class Day:
         self.solvers = ies.Solvers(case.registry, options)
         options.progress("Building the model")
         self._hubs = ies_idr.assemble_with_hubs(with_reserve(case), hubs, self.solvers)
-        self.model = self._hubs.model
+        model = self._hubs.model
+        self.model = attrs.evolve(model, program=ies.with_grid_forming_rows(model.program))
         self.case, self.program = self.model.case, self.model.program
         #: The nodes that are supplied from outside the case.
         self.fed = self.program.flags()

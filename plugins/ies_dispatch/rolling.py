@@ -49,19 +49,14 @@ def _judged(
     result = ies.combined(steps).with_details(
         rounds=sum(step.rounds for step in steps), converged=all(step.converged for step in steps)
     )
-    assert result.objective is not None
-    bound = foresight.bound
-    if result.last_resorts or (bound or 0.0) > result.objective + ies.EXACT * abs(result.objective):
-        bound = None
-    gap = None if bound is None else ies.relative_gap(result.objective, bound)
-    if bound is not None and gap is not None and gap <= ies.EXACT:
-        bound = min(bound, result.objective)
-    statuses = {step.status for step in steps}
-    proved = "optimal" if gap is not None and gap <= options.gap else "feasible"
-    status = next((worse for worse in ("limit", "relaxed") if worse in statuses), proved)
-    notes = [] if bound is None else ["The bound is that of a plan with perfect foresight."]
+    status = ies.worst_status(step.status for step in steps)
+    bound = None if result.last_resorts else foresight.bound
+    result = attrs.evolve(result, status=status)
+    finished = status != "limit"
+    result = ies.assessed(result, bound, options, finished=finished, proved=finished)
+    notes = [] if result.bound is None else ["The bound is that of a plan with perfect foresight."]
     if unagreed := [step.periods.first for step in steps if not step.converged]:
         notes.append(
             f"No agreement was reached for {len(unagreed)} periods, from {unagreed[0]} on."
         )
-    return ies.with_notes(attrs.evolve(result, status=status, bound=bound, gap=gap), case, *notes)
+    return ies.with_notes(result, case, *notes)

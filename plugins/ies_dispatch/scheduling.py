@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -66,7 +65,7 @@ def schedule_centrally(
 ) -> ies.Result:
     day = Day(case, situation.hubs, options)
     if situation.k is None and situation.uncertainty is None:
-        return day.result_of(day.solve())
+        return day.result_of(day.solve(exhaustive=True))
     scheduler = scheduler_for(day, situation)
     commitment = scheduler.commit(no_terms, day.solvers)
     if commitment.values is None:
@@ -84,29 +83,19 @@ def schedule_centrally(
     program = program.gated(service.out)
     # On a large mesh, repair with the responses held takes minutes, which may not be left.
     hurried = program.is_meshed and options.remaining <= 0
-    solution = ies.solve(program, day.solvers.patient(), None if hurried else commitment.holding)
+    solution = ies.solve(program, day.solvers.finishing(), None if hurried else commitment.holding)
     result = day.result_of(ies.Operation(solution, program, service))
     if solution.point is None:
         return result
-    return _judged(
-        scheduler.appraise(solution.point.values, result),
-        commitment.bound,
-        commitment.finished,
+    result = scheduler.appraise(solution.point.values, result)
+    proof = result.details.get("proof")
+    finished = commitment.finished and proof != "heuristic" and solution.status != "limit"
+    return ies.assessed(
+        result,
+        None if result.bound is None else commitment.bound,
         options,
-    )
-
-
-def _judged(
-    result: ies.Result, bound: float | None, finished: bool, options: ies.Options
-) -> ies.Result:
-    assert result.objective is not None
-    proved = result.bound is not None and bound is not None and math.isfinite(bound)
-    gap = ies.relative_gap(result.objective, bound) if proved and bound is not None else None
-    bound = None if gap is None else min(bound or 0.0, result.objective)
-    checked = result.details.get("proof") != "heuristic"
-    gap = gap if checked else None  # the plan's worst case may be dearer than the one known
-    status = "optimal" if gap is not None and gap <= options.gap else "feasible"
-    status = "relaxed" if result.status == "relaxed" else status
-    return attrs.evolve(
-        result, status=status if finished and checked else "limit", bound=bound, gap=gap
+        finished=finished,
+        proved=finished and proof != "conditional on the relaxation",
+        # Unchecked, the plan's worst case may be dearer than the one that is known.
+        least_gap=None if proof == "heuristic" else 0.0,
     )

@@ -49,7 +49,7 @@ class HubModel:
         ]
         for hub in hubs_in(self.whole):
             inputs = drawn[[keys.index((hub.name, *port)) for port in hub.inputs]]
-            own = own_dispatch(hub, inputs, solvers.patient()).solution.point
+            own = own_dispatch(hub, inputs, solvers.finishing()).solution.point
             if own is not None:
                 values[hub.columns] = own.values[hub.columns]
         service = ies.Service.after(program, program.flags())
@@ -82,9 +82,9 @@ def assemble_with_hubs(case: ies.Case, mode: str, solvers: ies.Solvers) -> HubMo
         return HubModel(whole, whole)
     from ies_idr.study import regions_of
 
-    found = regions_of(
-        whole, hubs, whole.program.flags(), attrs.evolve(solvers.options, patient=True)
-    )
+    found = regions_of(whole, hubs, whole.program.flags(), solvers.finishing().options)
+    if found.status == "limit":  # no time is left to solve with them either
+        return HubModel(whole, whole)
     return HubModel(ies.assemble(with_regions(case, found)), whole, found.notes)
 
 
@@ -92,7 +92,9 @@ def _with_fixed_hubs(model: ies.Model, solvers: ies.Solvers) -> ies.Program:
     """A hub that has no plan at all is left as it is, so that the study names its conflict."""
     program, order = model.program, model.case.section(HubSettings).order
     for hub in hubs_in(model, saved=Hub.table):
-        point = least_draw(hub, order, solvers.patient().with_options(relaxed=False)).solution.point
+        point = least_draw(
+            hub, order, solvers.finishing().with_options(relaxed=False)
+        ).solution.point
         if point is not None:
             program = program.fixed(hub.columns, point.values[hub.columns])
     return program

@@ -114,20 +114,12 @@ def hub_dispatch(
         parts.append(ies.result_of(model, operation))
         if operation.solution.point is None:
             return attrs.evolve(parts[-1], study="regions", seconds=effort.elapsed)
-    status = next(
-        s
-        for s in ("limit", "relaxed", "feasible", "optimal")
-        if s in [part.status for part in parts]
+    status, bounds = ies.worst_status(part.status for part in parts), [p.bound for p in parts]
+    result = attrs.evolve(
+        ies.combined(parts), study="regions", status=status, seconds=effort.elapsed
     )
-    result = ies.combined(parts)
-    bound = sum(part.bound or 0.0 for part in parts)
-    gap = ies.relative_gap(result.objective or 0.0, bound)
-    return ies.with_notes(
-        attrs.evolve(
-            result, study="regions", status=status, bound=bound, gap=gap, seconds=effort.elapsed
-        ),
-        case,
-    )
+    bound = None if None in bounds else sum(filter(None, bounds))
+    return ies.with_notes(ies.assessed(result, bound, effort, finished=status != "limit"), case)
 
 
 def _trades(inputs: ies.Result | str | os.PathLike[str]) -> list[_Trade]:

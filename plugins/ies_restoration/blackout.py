@@ -44,9 +44,18 @@ class Blackout:
         self.value: Floats = np.zeros(self.damaged.shape)
         lost = program.columns[program.columns.when_out == 1]
         np.add.at(self.value, (lost.member, lost.step), lost.shed_cost)
+        #: Flags for each member and step: whether it has the energy to put anything into a node.
+        self.able = self._able()
         self.feeds = list(self._feeds(case))
         #: Flags for each feed and step: whether it can be in use by then.
         self.possible = self._possible()
+
+    def _able(self) -> Bools:
+        program, able = self.program, self.program.flags()
+        giving = (program.ports.name == ies.FLOW) & (program.port_ranges()[1] > 0)
+        able[program.ports.member[giving], program.ports.step[giving]] = True
+        able[[member.is_branch for member in program.members]] = True
+        return able
 
     def _feeds(self, case: ies.Case) -> Iterator[Feed]:
         program, ports = self.program, self.program.ports
@@ -59,7 +68,12 @@ class Blackout:
         for index, member in enumerate(program.members):
             if not (member.is_branch or getattr(case[member.id], "black_start", False)):
                 continue
-            ends = [node for node in member.nodes if (index, node) in gives]
+            ends = [
+                node
+                for node in member.nodes
+                if (index, node) in gives and not member.empty
+                if member.forms_grid or not program.members[node].needs_forming
+            ]
             starts = [node for node in member.nodes if (index, node) in takes]
             if member.is_branch and not (ends and starts):  # what it carries is not its port's flow
                 ends = starts = list(member.nodes)
@@ -74,8 +88,10 @@ class Blackout:
         live = {ROOT}
         for step in range(self.steps):
             possible[:, step] = [
-                f.source in live and not self.damaged[f.member, step] for f in self.feeds
+                f.source in live and not self.damaged[f.member, step] and self.able[f.member, step]
+                for f in self.feeds
             ]
+            possible[:, step] |= possible[:, step - 1] & (step > 0)
             live |= {
                 feed.to for feed, can in zip(self.feeds, possible[:, step], strict=True) if can
             }

@@ -19,6 +19,8 @@ from iescore import Floats
 
 _MOST_RETREATS = 25
 _ROUND = 0.3  # of the time left, for one round of a robust plan
+_LATER_ROUND = 0.7  # likewise, once a robust plan is known
+_LAST = 0.3  # of the time limit: with less left, such a round takes it all
 _MISSED = 1e-6  # of a forecast error
 _CUT = 1e-5  # of a load's typical size
 
@@ -37,9 +39,12 @@ class Planning(robust.TwoStage[Floats]):
         self.scenarios: list[tuple[float, ...]] = []
         self.last: Floats | None = None
         self.closed = self.retreated = False
+        self._share = _ROUND
 
     def decide(self) -> tuple[Floats, float] | None:
-        share = 1.0 if self._shape is None else _ROUND
+        options = self._solvers.options
+        late = options.remaining < _LAST * (options.time_limit or 0.0)
+        share = 1.0 if self._shape is None or (late and self._share > _ROUND) else self._share
         search = Search(
             self._switching,
             self._master.problem,
@@ -62,8 +67,12 @@ class Planning(robust.TwoStage[Floats]):
         if self._shape is None:
             return None, cost
         program = under(self.errors.program, self._switching, decision)
-        worst, missed = robust.Errors(program).hardest(self._shape, self._solvers.patient())
+        worst, missed = robust.Errors(program).hardest(self._shape, self._solvers.finishing())
         return (None, cost) if missed <= _MISSED else (tuple(worst.tolist()), math.inf)
+
+    def persevere(self) -> bool:
+        self._share = _LATER_ROUND
+        return not self.closed and self._solvers.options.remaining > 0
 
     def add(self, scenario: Hashable) -> bool:
         errors = cast(tuple[float, ...], scenario)
@@ -78,14 +87,15 @@ class Planning(robust.TwoStage[Floats]):
         switching, problem = self._switching, self._master.problem
         upper = problem.upper[: switching.problem.width].copy()
         upper[switching.feeding[~switching.used(plan)[:, -1]]] = 0.0
-        plan, patient = switching.pruned(plan), self._solvers.patient()
-        for _ in range(0 if patient.options.relaxed else _MOST_RETREATS):
-            if not (short := self._short(plan, patient)):
+        plan, finishing = switching.pruned(plan), self._solvers.finishing()
+        for _ in range(0 if finishing.options.relaxed else _MOST_RETREATS):
+            if not (short := self._short(plan, finishing)):
                 break
             self.retreated = True
             for member, step in short:
                 upper[switching.serving[member, : step + 1]] = 0.0
-            limit = patient.options.elapsed + max(self._solvers.options.remaining / 10, 2.0)
+            seconds = max(self._solvers.options.remaining / 10, 2.0)
+            limit = finishing.options.elapsed + min(seconds, finishing.options.remaining)
             narrowed = with_limits(problem, problem.lower[: len(upper)], upper)
             answer = self._solvers.with_options(time_limit=limit).solve(narrowed)
             if not len(answer.values):
@@ -134,7 +144,7 @@ def planned(planning: Planning, options: ies.Options) -> Planned:
         bounds.lower,
         bounds.upper,
         bounds.rounds,
-        bounds.finished and planning.closed,
+        bounds.finished and (planning.closed or bounds.gap <= options.gap),
         planning.retreated,
         planning.scenarios,
     )

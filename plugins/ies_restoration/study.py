@@ -39,7 +39,8 @@ def restore(
     in the set `uncertainty`, and is tried on `samples` random ones. `time_limit` is 60 by default.
     """
     effort = ies.Options(**options)
-    effort = effort if effort.time_limit is not None else attrs.evolve(effort, time_limit=_SECONDS)
+    limited = effort.time_limit is not None
+    effort = effort if limited else attrs.evolve(effort, time_limit=_SECONDS)
     case = ies.load(case, set=set)
     _check(switchings, samples, seed)
     failures = dispatch.situation_of(case, event, outage or ()).failures(case)
@@ -73,7 +74,12 @@ def restore(
             )
         if samples:
             program = under(switching.blackout.program, switching, bounds.plan)
-            result = result.with_details(**robust.sampled(program, samples, seed, solvers))
+            # The default limit is the search's alone.
+            sampling = solvers if limited else solvers.patient()
+            result = result.with_details(**robust.sampled(program, samples, seed, sampling))
+            if result.samples < samples:
+                note = f"Only {result.samples:,} of the {samples:,} samples were tried in time."
+                result = attrs.evolve(result, status="limit", notes=(*result.notes, note))
     damage = [
         {"component": o.component, "first": 1, "last": o.periods(case.periods)[-1]}
         for o in failures
@@ -108,26 +114,22 @@ def _result(switching: Switching, bounds: Planned, solvers: ies.Solvers) -> ies.
     blackout, plan = switching.blackout, bounds.plan
     program, out = under(blackout.program, switching, plan), ~switching.on(plan)
     solution = ies.solve(
-        program, solvers.with_options(patient=True, gap=max(solvers.options.gap, 1e-4))
+        program, solvers.with_options(overtime=True, gap=max(solvers.options.gap, 1e-4))
     )
     service = ies.Service(blackout.damaged, out & ~blackout.damaged)
     result = ies.result_of(blackout.model, ies.Operation(solution, program, service))
-    value = switching.value(plan)
-    bound = max(-bounds.lower, value)
-    gap = ies.relative_gap(value, bound)
-    status = "optimal" if gap <= solvers.options.gap else "feasible" if bounds.finished else "limit"
-    status = "limit" if math.isinf(bounds.upper) else status
-    status = status if solution.status in ("optimal", "feasible") else "relaxed"
     steps = steps_of(switching, plan, solution.point.values if solution.point else None)
-    return attrs.evolve(
+    result = attrs.evolve(
         result.with_details(steps=steps),
-        status=status,
-        objective=value,
-        bound=bound,
-        gap=gap,
+        objective=switching.value(plan),
         operators={},
-        notes=() if result.physics["exact"] else result.notes[:1],
+        notes=() if result.physics["exact"] else result.notes[-1:],
         columns={**result.columns, "steps": table_of(steps)},
+    )
+    holds = math.isfinite(bounds.upper)  # for all the forecast errors
+    finished = bounds.finished and holds and solution.status != "limit"
+    return ies.assessed(
+        result, -bounds.lower, solvers.options, sense="max", finished=finished, proved=holds
     )
 
 
@@ -137,11 +139,16 @@ def _notes(switching: Switching, bounds: Planned) -> Iterator[str]:
         f.source == ROOT and can
         for f, can in zip(blackout.feeds, blackout.possible[:, -1], strict=True)
     ):
-        yield "Nothing can be energised: no sound source or store has black_start set."
+        yield "Nothing can be energised: no sound source or store has black_start set, and energy."
     loads = blackout.loads[~blackout.value[blackout.loads].any(axis=1)]
     if len(loads):
         ids = ies.listed([blackout.program.members[load].id for load in loads])
         yield f"With no shed_cost or no demand, these loads add nothing to a plan's value: {ids}."
+    for network in (n for n in blackout.model.case.networks.values() if n.omits):
+        yield (
+            f"The model {network.name} leaves out {network.omits}, and the plan is not checked "
+            "against them: a unit at its limit may not carry its loads."
+        )
     if bounds.retreated:
         yield "Some pick-ups were put off, by a heuristic, to meet the exact physics."
     if math.isinf(bounds.upper):

@@ -47,6 +47,7 @@ class Switching:
         )
         self._energise()
         self._attach()
+        self._hold_islands()
         if most_closed is not None:
             closed = self._sums(self.serving[self.branches].T, self.problem.width)
             self._require(
@@ -92,6 +93,55 @@ class Switching:
             terms = ((self.serving[node, sound], -1.0) for node in own)
             rows = ies.linear_forms(width, (self.serving[index, sound], 1.0), *terms)
             self._require(rows, 1 - len(own), np.inf)
+
+    def _hold_islands(self) -> None:
+        """Once the device that started an island has no energy, another in it must form its grid.
+
+        A flow of one unit for each such device must come from the others, over closed branches.
+        """
+        blackout, members = self.blackout, self.blackout.program.members
+        attached = zip(*(own.tolist() for own in blackout.program.attachments), strict=True)
+        formers = [
+            (index, node)
+            for index, node in attached
+            if index in self.devices and members[index].forms_grid and not members[index].passive
+            if members[node].needs_forming
+            and blackout.model.case[members[index].id].can_feed(members[node].id)
+        ]
+        ends = np.array([members[b].nodes[:2] for b in self.branches], dtype=int).reshape(-1, 2)
+        for step in range(1, blackout.steps):
+            idle = [
+                k
+                for k, feed in enumerate(blackout.feeds)
+                if blackout.possible[k, step] and not blackout.able[feed.member, step]
+                if members[feed.to].needs_forming
+            ]
+            if not idle:
+                continue
+            able = np.array([f for f in formers if blackout.able[f[0], step]], dtype=int).reshape(
+                -1, 2
+            )
+            self._connect(idle, ends, able, step)
+
+    def _connect(self, idle: list[int], ends: Ints, formers: Ints, step: int) -> None:
+        first, most = self.problem.width, float(len(idle))
+        self.problem = self.problem.with_columns(np.ones(len(ends)), -most, most)
+        self.problem = self.problem.with_columns(np.ones(len(formers)), 0.0, most)
+        own = np.arange(first, self.problem.width)
+        gates = self.serving[np.append(self.branches, formers[:, 0]), step]
+        for sign in (1.0, -1.0):
+            self._require(
+                ies.linear_forms(self.problem.width, (own, sign), (gates, -most)), -np.inf, 0.0
+            )
+        nodes = np.concatenate(
+            [ends[:, 1], formers[:, 1], ends[:, 0], [self.blackout.feeds[k].to for k in idle]]
+        )
+        columns = np.concatenate([own, own[: len(ends)], self.feeding[idle, step]])
+        signs = np.where(np.arange(len(nodes)) < len(own), 1.0, -1.0)
+        shape = len(self.serving), self.problem.width
+        self._require(
+            sparse.csr_array((signs, (nodes, columns)), shape)[np.unique(nodes)], 0.0, 0.0
+        )
 
     def on(self, plan: Floats) -> Bools:
         """Flags for each member and step."""

@@ -44,6 +44,9 @@ class Errors:
     def named(self, errors: Floats) -> dict[str, float]:
         return {id: error for id, error in zip(self.ids, errors.tolist(), strict=True) if error}
 
+    def vertices(self, shape: ies.UncertaintySet) -> Iterator[Floats]:
+        return _corners(shape.vertices(self.ids))
+
     def hardest(self, shape: ies.UncertaintySet, solvers: ies.Solvers) -> tuple[Floats, float]:
         """The errors that a dispatch misses by most, and by how much in all: 0 if it meets all.
 

@@ -76,6 +76,10 @@ class TwoStage(ABC, Generic[Decision]):
     def add(self, scenario: Hashable) -> bool:
         """Take a scenario into the master. Says whether that taught it anything."""
 
+    def persevere(self) -> bool:
+        """With no scenario to add and the gap open: whether to `decide` again, trying harder."""
+        return False
+
 
 @attrs.define
 class Bounds(Generic[Decision]):
@@ -89,11 +93,9 @@ class Bounds(Generic[Decision]):
 
     @property
     def gap(self) -> float:
-        return (
-            max(self.upper - self.lower, 0.0) / max(abs(self.upper), 1.0)
-            if math.isfinite(self.upper)
-            else math.inf
-        )
+        if not math.isfinite(self.upper):
+            return math.inf
+        return ies.relative_gap(self.upper, min(self.lower, self.upper))
 
 
 def generate(
@@ -121,7 +123,9 @@ def generate(
             scenario, upper = problem.attack(decision, bounds.lower)
             if upper < bounds.upper:
                 bounds.best, bounds.upper = decision, upper
-            if bounds.gap > options.gap and (scenario is None or not problem.add(scenario)):
+            if bounds.gap <= options.gap or (scenario is not None and problem.add(scenario)):
+                continue
+            if not problem.persevere():
                 bounds.finished = options.remaining > 0
                 break
     except TimeUpError:

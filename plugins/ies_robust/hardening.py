@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
@@ -59,10 +60,15 @@ def harden(
         )
         setup = partial(Search.anew, contest.recipe, *choices)
         with ies.Workers(setup, Finding, spread, Search(contest, *choices)) as workers:
-            for finding in workers.map(budgets, len(budgets)):
-                results.append(_result(response, contest, finding))
-                if effort.remaining <= 0:
-                    break
+            with contextlib.suppress(contingency.TimeUpError):
+                for finding in workers.map(budgets, len(budgets)):
+                    results.append(_result(response, contest, finding))
+                    if effort.remaining <= 0:
+                        break
+    if not results:
+        note = "The run stopped before it had any answer."
+        stopped = ies.Result(study="harden", case=case.name, status="limit", notes=(note,))
+        return attrs.evolve(stopped, seconds=effort.elapsed).about(case)
     result = (
         _with_curve(results, complete=results[-1].budget == sum(money.limits))
         if sweep
@@ -109,11 +115,18 @@ def _result(
         proof=found.proof,
         rounds=found.rounds,
     )
-    bound = min(found.lower, result.objective or found.lower)
-    judged = contingency.judged(result, bound, found.finished, contest.options, notes, gap)
-    if gap is None and judged.objective is not None:
-        return attrs.evolve(judged, gap=None, status="feasible" if found.finished else "limit")
-    return judged
+    # Where the search was cut short, worse outages may be unknown: a weaker bound is true still.
+    bound = found.lower if found.finished else min(found.lower, result.objective or found.lower)
+    return contingency.judged(
+        result,
+        bound,
+        found.finished,
+        contest.options,
+        notes,
+        gap,
+        sense="min",
+        checked=gap is not None,
+    )
 
 
 def _with_curve(results: list[ies.Result], *, complete: bool) -> ies.Result:

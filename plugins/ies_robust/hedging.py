@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Hashable
 from typing import cast
@@ -81,20 +82,49 @@ class Hedged(Scheduler, TwoStage[Floats]):
         self._master.require(ies.linear_forms(self._master.problem.width, *terms), 0.0, 0.0)
         return True
 
-    def appraise(self, values: Floats, result: ies.Result) -> ies.Result:
-        errors, patient = self._committed(np.round(values[self._whole])), self._solvers.patient()
-        worst, proof = np.array(self._scenarios[-1]), "heuristic"
+    def _worst(self, errors: Errors) -> tuple[Floats, ies.Solution, str]:
+        """The dearest errors and their exact dispatch, and what that choice rests on."""
+        solvers, worst, proof = (
+            self._solvers.finishing(),
+            np.array(self._scenarios[-1]),
+            "heuristic",
+        )
+        rivals: list[Floats] = []
         if self._solvers.options.remaining > 0:
-            worst, _, proved = errors.dearest(self._shape, patient)
-            proof = "proved" if proved else "conditional on M"
-        solution = ies.solve(errors.at(worst), patient)
+            with contextlib.suppress(contingency.TimeUpError):
+                worst, _, proved = errors.dearest(self._shape, solvers)
+                proof = "proved" if proved else "conditional on M"
+        found = [(worst, ies.solve(errors.at(worst), solvers))]
+        convex = all(uses.law.convex for uses in errors.program.laws if len(uses))
+        if convex or solvers.options.relaxed or proof == "heuristic":
+            return *found[0], proof
+        # The errors were ranked by the relaxation, and the true laws may rank them otherwise.
+        if proof == "proved":
+            rivals = [rival for rival in errors.vertices(self._shape) if (rival != worst).any()]
+        elif errors.program.is_meshed or found[0][1].status != "optimal":
+            proof = "conditional on the relaxation"
+        for rival in rivals:
+            solution = ies.solve(errors.at(rival), self._solvers)
+            if solution.status == "limit":
+                proof = "conditional on the relaxation"
+                break
+            found.append((rival, solution))
+        return *max(
+            found, key=lambda f: f[1].point.cost if f[1].point and f[1].is_physical else math.inf
+        ), proof
+
+    def appraise(self, values: Floats, result: ies.Result) -> ies.Result:
+        errors = self._committed(np.round(values[self._whole]))
+        worst, solution, proof = self._worst(errors)
         result = result.with_details(
             day_cost=result.objective,
             worst_case=errors.named(worst),
             proof=proof,
             scenarios=[errors.named(np.array(known)) for known in self._scenarios[1:]],
         )
-        if solution.point is None or (solution.status == "relaxed" and not patient.options.relaxed):
+        if solution.point is None or (
+            solution.status == "relaxed" and not self._solvers.options.relaxed
+        ):
             note = "No dispatch that obeys the physics was found for the worst forecast errors."
             return attrs.evolve(result, status="relaxed", notes=(note, *result.notes))
         return attrs.evolve(result, objective=max(solution.point.cost, result.day_cost))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from functools import partial
 from typing import Any
@@ -28,24 +29,30 @@ class _Worker:
         self._live = ies.Live(self._errors.loosened, nothing, ies.Solvers(registry, options))
         self._served = ("optimal", "feasible", *["relaxed"] * options.relaxed)
 
-    def __call__(self, draws: Floats) -> int:
+    def __call__(self, draws: Floats) -> tuple[int, int]:
+        """How many succeed, of how many that were judged before the time was up."""
         self._live.rewind()
-        return sum(self._live.solve(self._errors.at(draw)).status in self._served for draw in draws)
+        statuses = (self._live.solve(self._errors.at(draw)).status for draw in draws)
+        judged = list(itertools.takewhile(lambda status: status != "limit", statuses))
+        return sum(status in self._served for status in judged), len(judged)
 
 
 def sampled(program: ies.Program, samples: int, seed: int, solvers: ies.Solvers) -> dict[str, Any]:
     """Each error is uniform from -1 to 1. A sample succeeds if a dispatch obeys the physics."""
-    options = attrs.evolve(solvers.options, patient=True)
+    options = solvers.finishing().options
     draws = np.random.default_rng(seed).uniform(-1, 1, (samples, len(Errors(program).ids)))
     runs = [draws[first : first + _RUN] for first in range(0, samples, _RUN)]
     setup = partial(_Worker, program, solvers.registry, options)
     successes = done = 0
-    with ies.Workers(setup, int, options) as workers:
-        for run, count in zip(runs, workers.map(runs, len(runs)), strict=True):
-            successes, done = successes + count, done + len(run)
+    with ies.Workers(setup, tuple[int, int], options) as workers:
+        for count, judged in workers.map(runs, len(runs)):
+            successes, done = successes + count, done + judged
             options.progress(f"Sampling: {successes} of {done} succeed", done, samples)
-            if attrs.evolve(options, patient=False, time_limit=None).remaining <= 0:  # Ctrl-C
+            pressed = attrs.evolve(options, overtime=False, patient=False, time_limit=None)
+            if min(options.remaining, pressed.remaining) <= 0:  # the time limit, or Ctrl-C
                 break
+    if not done:
+        return {"samples": 0, "seed": seed}
     rate = successes / done
     return {
         "samples": done,

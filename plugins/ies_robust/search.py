@@ -63,13 +63,18 @@ class Search:
         plan, upper = self._best_plan(bounds, money)
         proofs = {verdict.proof for verdict in self._verdicts.values() if verdict.finished}
         proof = next((p for p in reversed(contingency.CAVEATS) if p in proofs), "proved")
-        known = proof != "heuristic" and math.isfinite(upper) and contest.physical
+        sound = (
+            "proved",
+            "conditional on M",
+            *["conditional on the relaxation"] * contest.options.relaxed,
+        )
+        known = proof in sound and math.isfinite(upper) and contest.physical
         return Finding(
             budget=budget,
             spent=float(self._prices[list(plan)].sum()),
             plan=sorted(plan),
             outages=contest.known_worst(plan),
-            lower=max(bounds.lower, contest.cost(())),
+            lower=contest.at_least(max(bounds.lower, contest.cost(()))),
             upper=upper if known else None,
             finished=bounds.finished,
             rounds=bounds.rounds,

@@ -147,7 +147,14 @@ class Secure(Scheduler, TwoStage[ies.Answer]):
     def appraise(self, values: Floats, result: ies.Result) -> ies.Result:
         """The worst set for the plan as it finally is, and the cost with it."""
         assert result.objective is not None
-        worst, proof, notes = self._worst(values)
+        try:
+            worst, proof, notes = self._worst(values)
+        except contingency.TimeUpError:
+            worst = ies.Result(case=result.case, status="limit")
+        if worst.objective is None and worst.status == "limit":
+            note = "The time ran out before any outage was checked: the cost is the day's alone."
+            result = result.with_details(outages=[], proof="heuristic")
+            return attrs.evolve(result, bound=None, notes=(note, *result.notes))
         if worst.objective is None:
             note = (
                 f"With {ies.listed(worst.outages)} out, the plan with "
@@ -171,7 +178,7 @@ class Secure(Scheduler, TwoStage[ies.Answer]):
         # Repairing a large response takes minutes, which a run whose time is up does not have.
         finished = options.remaining > 0
         self._solvers = self._solvers.with_options(
-            patient=True, relaxed=options.relaxed or not finished
+            overtime=True, relaxed=options.relaxed or not finished
         )
         contest = self._contest(values, relaxed=False)
         verdict = contingency.Verdict(contest.known_worst(), None, "heuristic", finished=False)
@@ -182,6 +189,9 @@ class Secure(Scheduler, TwoStage[ies.Answer]):
         # Exact physics can change the order of sets that were ranked by their cones.
         rivals = dict.fromkeys([verdict.chosen, *self._scenarios * contest.ranks_relaxed])
         results = [contingency.response_to(self._response, contest, chosen) for chosen in rivals]
+        results = [
+            result for result in results if result.status != "limit" or result.objective is not None
+        ] or results
         worst = max(results, key=lambda r: math.inf if r.objective is None else r.objective)
         if worst.objective is not None and not (worst.physics["exact"] or options.relaxed):
             notes = [*notes, "The response to the worst outages is only the convex relaxation's."]
