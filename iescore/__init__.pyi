@@ -13,7 +13,7 @@ from .checkpoint import INCIDENTAL
 from .cli import terminal
 from .cli.study import CaseArgument, SetOption, study_command
 from .errors import InputError, Mistake, Place, PluginError, suggest
-from .files import write_folder
+from .files import check_new_folder, write_folder
 from .hooks import hookimpl
 from .model.assembly import Model, assemble
 from .model.block import Block
@@ -46,9 +46,10 @@ from .model.supply import helps_without_supply
 from .registry import Registry
 from .residuals import EXACT, Physics
 from .results.combining import combined
+from .results.destination import check_destination, is_result, plan_tables
 from .results.notes import conflict_text, with_notes
 from .results.plan import result_of, settle, stacked
-from .results.result import Result, check_destination, load_result
+from .results.result import Result, load_result
 from .results.verdict import assessed
 from .roles import Coordinator, Planner, UncertaintySet, Vertices
 from .solving.conditions import Conditions
@@ -159,6 +160,7 @@ __all__ = [
     "assess",
     "assessed",
     "check_destination",
+    "check_new_folder",
     "column",
     "combined",
     "compress_costs",
@@ -169,6 +171,7 @@ __all__ = [
     "helps_without_supply",
     "hookimpl",
     "interruptible",
+    "is_result",
     "linear_forms",
     "listed",
     "load",
@@ -177,6 +180,7 @@ __all__ = [
     "outage_faults",
     "periods_text",
     "pipe_drag",
+    "plan_tables",
     "read_mat",
     "read_matlab",
     "read_records",

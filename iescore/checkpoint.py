@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import attrs
 
 from iescore.errors import InputError
+from iescore.files import check_writable, head_of
 
 if TYPE_CHECKING:
     import sqlite3
@@ -24,16 +25,22 @@ T = TypeVar("T")
 #: As a field's metadata: it bears on how soon an answer comes, and not on what that is.
 INCIDENTAL = {"incidental": True}
 
+_TABLE = "pieces (key TEXT PRIMARY KEY, value TEXT)"
+_FIRST_PAGE = 4096  # bytes, in which SQLite lists a file's tables
+
 
 class Checkpoint:
     """An SQLite file of JSON, made when there is something to keep.
 
     Each piece is filed under a fingerprint of all that went into it, so one from another case or
-    other settings is never taken. `reused` counts those that were.
+    other settings is never taken. `reused` counts those that were. A file that is anything else
+    is refused, and never written to or removed.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path, self.reused = Path(path), 0
+        check_writable(self.path, file=True)
+        self._refuse_foreign()
 
     def get(self, key: str, kind: type[T]) -> T | None:
         if not self.path.exists():
@@ -49,7 +56,23 @@ class Checkpoint:
             file.execute("REPLACE INTO pieces VALUES (?, ?)", (key, text))
 
     def discard(self) -> None:
-        self.path.unlink(missing_ok=True)
+        if self._is_ours():
+            self.path.unlink(missing_ok=True)
+
+    def _is_ours(self) -> bool:
+        """Read as bytes, since SQLite may write to a file that it only opens."""
+        page = head_of(self.path, _FIRST_PAGE)
+        return (
+            page.startswith(b"SQLite format 3\0")
+            and f"CREATE TABLE {_TABLE}".encode() in page
+            and page.count(b"CREATE TABLE") == 1
+        )
+
+    def _refuse_foreign(self) -> None:
+        # An empty file is what a kill leaves before the first piece.
+        if self.path.exists() and self.path.stat().st_size and not self._is_ours():
+            mend = "Move it, or choose another place. If it is damaged, remove it to start afresh."
+            raise InputError.at(self.path, "is not the saved progress of a study", mend)
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[sqlite3.Connection]:
@@ -57,9 +80,10 @@ class Checkpoint:
         import sqlite3
 
         try:
+            self._refuse_foreign()
             self.path.parent.mkdir(parents=True, exist_ok=True)
             with contextlib.closing(sqlite3.connect(self.path)) as file, file:
-                file.execute("CREATE TABLE IF NOT EXISTS pieces (key TEXT PRIMARY KEY, value TEXT)")
+                file.execute(f"CREATE TABLE IF NOT EXISTS {_TABLE}")
                 yield file
         except (OSError, sqlite3.Error) as error:
             mend = "If it is damaged, remove it to start afresh; or choose another place."

@@ -97,9 +97,10 @@ def write_sheets(path: Path, sheets: Mapping[str, Iterable[Iterable[Any]]]) -> N
 
     book = openpyxl.Workbook(write_only=True)
     ready = {title: [list(_values(path, row)) for row in rows] for title, rows in sheets.items()}
-    staging = path.with_name(f".ies-{uuid.uuid4().hex}")
+    target = path.resolve()  # a link to a workbook stays a link
+    staging = target.with_name(f".ies-{uuid.uuid4().hex}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         with staging.open("wb") as file:
             for title, rows in ready.items():
                 sheet = book.create_sheet(title)
@@ -107,7 +108,7 @@ def write_sheets(path: Path, sheets: Mapping[str, Iterable[Iterable[Any]]]) -> N
                 for row in rows:
                     sheet.append([_cell(sheet, value) for value in row])
             book.save(file)
-        staging.replace(path)
+        staging.replace(target)
     except OSError as error:
         raise InputError.at(
             path, f"cannot be written ({error.strerror})", "Choose another name."

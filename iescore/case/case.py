@@ -180,7 +180,7 @@ class Case:
         return self.set({})
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write an .xlsx workbook; or a folder, which must be new, empty or a case already."""
+        """Write an .xlsx workbook or a folder. It replaces a case there, and nothing else."""
         from iescore.case.folder import write_case
         from iescore.case.workbook import write_workbook
         from iescore.sheets import is_workbook

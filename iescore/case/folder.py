@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import tomllib
 from pathlib import Path
 from typing import Any
 
+import attrs
 import tomli_w
 
 from iescore.case.case import Case
@@ -15,13 +17,15 @@ from iescore.case.draft import (
     PROFILES,
     SETTINGS_FILE,
     Draft,
+    Heading,
     Row,
     draft_of,
     section_row,
 )
 from iescore.case.text import read_text
 from iescore.errors import InputError, Mistake, Place
-from iescore.files import csv_text, write_folder
+from iescore.files import check_writable, csv_text, write_folder
+from iescore.registry import Registry
 
 
 def read_folder(folder: Path) -> Draft:
@@ -78,15 +82,38 @@ def _read_toml(path: Path) -> dict[str, Any]:
     return document
 
 
-def write_case(case: Case, folder: Path) -> None:
-    if folder.is_file():
-        raise InputError.at(folder, "is a file, not a folder", "Choose another name.")
-    old = _tables_in(folder) if folder.is_dir() else []
-    if old and not (folder / SETTINGS_FILE).is_file():
+def check_folder(folder: Path, registry: Registry) -> None:
+    """A case may take the place of another, and of nothing else."""
+    check_writable(folder)
+    old, settings = _tables_in(folder) if folder.is_dir() else [], folder / SETTINGS_FILE
+    if old and not settings.is_file():
         raise InputError.at(folder, "holds CSV files and is not a case", "Choose a new folder.")
-    if foreign := [p.name for p in old if column_name(p.stem) not in _table_names(case)]:
+    if os.path.lexists(settings) and not _is_settings(settings, registry):
+        problem = f"holds a {SETTINGS_FILE} that is not that of a case"
+        raise InputError.at(folder, problem, "Move that file, or choose a new folder.")
+    if foreign := [p.name for p in old if column_name(p.stem) not in (*registry.tables, PROFILES)]:
         problem = f"holds {foreign[0]}, which would be read as part of the case"
         raise InputError.at(folder, problem, "Move that file, or choose a new folder.")
+
+
+def _is_settings(path: Path, registry: Registry) -> bool:
+    """One that was written by hand may give no `format`, and is then known by its keys and tables."""
+    try:
+        document = _read_toml(path)
+    except InputError:
+        return False
+    if isinstance(document.get("format"), int):
+        return True
+    sections = {"events", *registry.carriers, *registry.drivers("settings")}
+    return bool(_tables_in(path.parent)) and all(
+        key in attrs.fields_dict(Heading) or key in sections or registry.turned_off(key)
+        for key in document
+    )
+
+
+def write_case(case: Case, folder: Path) -> None:
+    check_folder(folder, case.registry)
+    old = _tables_in(folder) if folder.is_dir() else []
     draft = draft_of(case)
     files = {
         f"{table}.csv": csv_text(
@@ -99,7 +126,3 @@ def write_case(case: Case, folder: Path) -> None:
         document | ({"events": draft.events} if draft.events else {})
     )
     write_folder(folder, files, stale=[path.name for path in old])
-
-
-def _table_names(case: Case) -> set[str]:
-    return {*case.registry.tables, *case.tables, PROFILES}

@@ -14,6 +14,7 @@ from iescore.case.csv_table import column_name, sheet_of
 from iescore.case.draft import FORMAT, PROFILES, Draft, Row, Sheet, draft_of
 from iescore.case.text import MOST_UNPACKED, read_bytes
 from iescore.errors import InputError, Mistake, Place, nearest
+from iescore.files import check_writable
 from iescore.registry import Registry
 from iescore.sheets import Line, read_sheets, write_sheets
 from iescore.words import listed
@@ -92,7 +93,26 @@ def _settings(draft: Draft, sheet: Sheet) -> None:
         own.cells[key], own.origins[key] = value, attrs.evolve(row.place, id=key)
 
 
+def check_workbook(path: Path, registry: Registry) -> None:
+    """A case may take the place of a workbook that holds a case and nothing more."""
+    check_writable(path, file=True)
+    if not path.exists() or not path.stat().st_size:
+        return
+    try:
+        sheets = read_sheets(path.name, read_bytes(path), MOST_UNPACKED)
+    except InputError:
+        sheets = {}
+    headers = {column_name(title): lines[0][1] for title, lines in sheets.items() if lines}
+    if [column_name(cell) for cell in headers.get(SETTINGS, [])[:2]] != ["key", "value"]:
+        raise InputError.at(path, "exists, and is not a saved case", "Choose another name.")
+    known = {*_KEYS, *registry.tables}
+    if added := [t for t, lines in sheets.items() if lines and column_name(t) not in known]:
+        problem = f"has a sheet {added[0]} that is not part of a case"
+        raise InputError.at(path, problem, "Choose another name.")
+
+
 def write_workbook(case: Case, path: Path) -> None:
+    check_workbook(path, case.registry)
     draft, fields = draft_of(case), list(attrs.fields_dict(Outage))
     sheets: dict[str, list[Any]] = {SETTINGS: [("key", "value"), *_setting_rows(draft)]}
     for table, sheet in draft.sheets.items():

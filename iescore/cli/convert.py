@@ -1,5 +1,6 @@
 """`ies convert`."""
 
+import os
 from typing import Annotated
 
 import typer
@@ -22,14 +23,19 @@ def convert(
     """Bring in my data: other tools' files, cases and single tables, merged into one case."""
     from pathlib import Path
 
+    from iescore.case.folder import check_folder
     from iescore.case.loading import load
+    from iescore.case.workbook import check_workbook
+    from iescore.sheets import is_workbook
 
     *sources, out = files
     if not sources:
         raise InputError.at("ies convert", "needs a file to read, and where to write")
-    if any(Path(out).resolve() == Path(source).resolve() for source in sources):
+    if any(os.path.realpath(out) == os.path.realpath(source) for source in sources):
         raise InputError.at(out, "is also being read", "Name a new folder or workbook last.")
-    case = load(sources, set=set or (), registry=registry_without(without))
+    registry = registry_without(without)
+    (check_workbook if is_workbook(Path(out)) else check_folder)(Path(out), registry)
+    case = load(sources, set=set or (), registry=registry)
     case.save(out)
     tables = ", ".join(f"{len(rows)} {name}" for name, rows in case.tables.items())
     terminal.show(terminal.text(f"Wrote {out}: {tables}."))

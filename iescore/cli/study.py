@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import functools
 import inspect
+import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,7 +15,9 @@ import typer
 
 from iescore.checkpoint import Checkpoint
 from iescore.cli import summary, terminal
-from iescore.results.result import Result, check_destination
+from iescore.errors import InputError
+from iescore.results.destination import check_destination, is_result, plan_tables
+from iescore.results.result import Result
 from iescore.sheets import is_workbook
 from iescore.solving.interrupt import interruptible
 from iescore.solving.options import DEFAULT_GAP
@@ -22,6 +25,7 @@ from iescore.solving.options import DEFAULT_GAP
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
+    from iescore.case.case import Case
     from iescore.registry import Registry
 
 _ALL = "Options of every study"
@@ -96,12 +100,15 @@ def study_command(
     lines: summary.Lines = lambda result: (),
     objective: str = "Cost",
     relaxed_answers: bool = False,
+    tables: Callable[[Case, Mapping[str, Any]], Iterable[str]] = lambda case, _: plan_tables(case),
 ) -> Callable[[Callable[..., Result]], Callable[..., None]]:
     """Make a command of `study(case, its own flags..., **options)`.
 
     The command gains CASE and the flags of every study, and prints the result's summary, with the
     study's own `lines` and `sections` in it, and its name for the `objective`. With
     `relaxed_answers`, the status `relaxed` is an answer even if it was not asked for.
+    `tables(case, flags)` names the tables that the result will have, by default those of a
+    dispatch, so that an `--out` with a file in their way is refused before the work starts.
     """
 
     def decorate(study: Callable[..., Result]) -> Callable[..., None]:
@@ -113,9 +120,13 @@ def study_command(
 
             registry = registry_without(without)
             registry.require(study.__module__)
-            checkpoint = None if out is None else _checkpoint_in(out)
             with terminal.progress() as progress, interruptible():
                 loaded = load(case, set=set or (), registry=registry)
+                checkpoint = None
+                if out is not None:
+                    check_destination(out, tables(loaded, flags), registry)
+                    _check_unshared(out, flags)
+                    checkpoint = _checkpoint_in(out)
                 result = study(loaded, **flags, checkpoint=checkpoint, progress=progress)
             result = result if result.layout else result.about(loaded)
             if checkpoint is not None and flags["resume"]:
@@ -137,8 +148,16 @@ def study_command(
     return decorate
 
 
+def _check_unshared(out: Path, flags: Mapping[str, Any]) -> None:
+    """Another flag may read the result that `out` holds, but may not write there first."""
+    for name, value in flags.items():
+        same = isinstance(value, Path) and os.path.realpath(value) == os.path.realpath(out)
+        if same and not is_result(out):
+            flag = "--" + name.replace("_", "-")
+            raise InputError.at(out, f"is named by both --out and {flag}", "Give each its own.")
+
+
 def _checkpoint_in(out: Path) -> Checkpoint:
-    check_destination(out)
     return Checkpoint(
         out.with_name(f"{out.name}.{_PROGRESS}") if is_workbook(out) else out / _PROGRESS
     )

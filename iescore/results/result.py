@@ -7,7 +7,6 @@ import html
 import json
 import math
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +18,16 @@ from iescore.case.case import Case
 from iescore.errors import InputError
 from iescore.files import csv_text, unguard, write_folder
 from iescore.registry import Registry
+from iescore.results.destination import (
+    LAYOUT_FILE,
+    PAGE_FILE,
+    PAGE_MARK,
+    REPORT,
+    SUMMARY_FILE,
+    check_destination,
+    check_free,
+    own_files,
+)
 from iescore.results.layout import layout_of
 from iescore.results.treated import judged_by_true_laws
 from iescore.results.workbook import read_result, write_result
@@ -28,8 +37,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 RESULT_FORMAT = 1
-SUMMARY_FILE = "summary.json"
-_LAYOUT, _PAGE, _REPORT = "layout.json", "report.html", "html"
 
 #: A tidy table: its columns by name, all of one length.
 Table = Mapping[str, Sequence[Any]]
@@ -122,11 +129,11 @@ class Result:
     def plot(self) -> Any:
         """The report's figures: `plot.names`, then `plot(name)` or, say, `plot.map()`."""
         registry = self.registry or Registry()
-        return registry.driver("reports", _REPORT)(self, registry)
+        return registry.driver("reports", REPORT)(self, registry)
 
     @property
     def _has_report(self) -> bool:
-        return _REPORT in (self.registry or Registry()).drivers("reports")
+        return REPORT in (self.registry or Registry()).drivers("reports")
 
     def _repr_html_(self) -> str | None:
         if not self._has_report:
@@ -138,43 +145,44 @@ class Result:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `summary.json` and the tables, in place of any result that the folder holds.
 
-        A name that ends in .xlsx gives a workbook.
+        A name that ends in .xlsx gives a workbook. No other file is ever written over or removed.
         """
         folder = Path(folder)
-        check_destination(folder)
+        check_destination(folder, self.columns, self.registry)
         if is_workbook(folder):
             write_result(folder, self.summary, self.columns)
             return
-        old = _saved_tables(folder)
         files = {
             f"{name}.csv": csv_text(list(table), zip(*table.values(), strict=True))
             for name, table in self.columns.items()
         }
-        if foreign := [name for name in files if name not in old and (folder / name).exists()]:
-            problem = f"holds a {foreign[0]} that is not part of a result"
-            raise InputError.at(folder, problem, "Choose another folder.")
         if self._has_report:
-            files[_PAGE] = self.plot.html()
-        files[_LAYOUT] = json.dumps(self.layout)
-        old += [_PAGE] * bool(old)
-        write_folder(folder, files | {SUMMARY_FILE: self.to_json() + "\n"}, stale=old)
+            files[PAGE_FILE] = self.plot.html() + PAGE_MARK
+        files |= {LAYOUT_FILE: json.dumps(self.layout), SUMMARY_FILE: self.to_json() + "\n"}
+        write_folder(folder, files, stale=own_files(folder))
 
+    def save_report(self, folder: str | os.PathLike[str]) -> None:
+        """Write `report.html` alone, beside the saved result.
 
-def check_destination(folder: Path) -> None:
-    """Refuse, before any solving, a place where results would do harm or cannot go."""
-    if is_workbook(folder) and folder.is_file():
-        load_result(folder)  # only a result may be written over
-    elif folder.exists() and not folder.is_dir():
-        raise InputError.at(folder, "is a file, not a folder", "Choose another name.")
-    if (folder / "case.toml").exists():
-        problem = "holds a case, whose tables the results would overwrite"
-        raise InputError.at(folder, problem, "Choose another folder.")
+        Parameters
+        ----------
+        folder : path
+            The folder that the result was saved in.
+
+        Raises
+        ------
+        InputError
+            If it cannot be written, or holds a `report.html` that is not part of a result.
+        """
+        check_free(Path(folder), [PAGE_FILE])
+        write_folder(Path(folder), {PAGE_FILE: self.plot.html() + PAGE_MARK})
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Open what `Result.save` wrote."""
+    """Open what `Result.save` wrote: a workbook, a folder, or the `summary.json` in that."""
     folder = Path(folder)
     try:
+        folder = folder.parent if folder.name == SUMMARY_FILE and folder.is_file() else folder
         summary, sheets = (
             read_result(folder)
             if is_workbook(folder)
@@ -191,8 +199,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
             for name, types in summary.pop("tables").items()
         }
         common = {name: summary.pop(name) for name in attrs.fields_dict(Result) if name in summary}
-        if (folder / _LAYOUT).is_file():
-            common["layout"] = tuple(json.loads((folder / _LAYOUT).read_text(encoding="utf-8")))
+        if (folder / LAYOUT_FILE).is_file():
+            common["layout"] = tuple(json.loads((folder / LAYOUT_FILE).read_text(encoding="utf-8")))
         return Result(**common, details=summary, columns=columns)
     except InputError:
         raise
@@ -202,14 +210,6 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
             f"is not a whole result ({error})",
             "Run the study again, and write it under another name.",
         ) from error
-
-
-def _saved_tables(folder: Path) -> list[str]:
-    try:
-        names = json.loads((folder / SUMMARY_FILE).read_text(encoding="utf-8"))["tables"]
-        return [f"{name}.csv" for name in names if re.fullmatch(r"\w+", name)]
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
 
 
 _READERS: dict[str, Any] = {

@@ -8,6 +8,7 @@ import typer
 from rich.console import RenderableType
 
 import ies_contingency
+import ies_dispatch
 import iescore as ies
 
 _MOST_SETS = 10
@@ -61,7 +62,7 @@ def _ranking(result: ies.Result) -> Iterator[RenderableType]:
         )
 
 
-@ies.study_command(_ranking, objective="Worst")
+@ies.study_command(_ranking, objective="Worst", tables=lambda *_: ["contingencies", "flows"])
 def screen(
     case: ies.Case,
     k: KOption = "1",
@@ -84,7 +85,7 @@ def outage_lines(result: ies.Result) -> Iterator[tuple[str, str]]:
         )
 
 
-@ies.study_command(lines=outage_lines)
+@ies.study_command(lines=outage_lines, tables=lambda case, _: ies_dispatch.day_tables(case))
 def worst(
     case: ies.Case,
     k: KOption,

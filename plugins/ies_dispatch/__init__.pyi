@@ -1,6 +1,6 @@
 from .command import UncertaintyOption, worst_case_lines
 from .commitment import Commitment, Scheduler, Terms, guarded_carriers, scheduler_for
-from .day import Day
+from .day import Day, day_tables
 from .outages import Outages, situation_of
 from .scheduling import schedule
 from .settings import DispatchSettings, ScheduleSettings
@@ -15,6 +15,7 @@ __all__ = [
     "Scheduler",
     "Terms",
     "UncertaintyOption",
+    "day_tables",
     "dispatch",
     "guarded_carriers",
     "schedule",

@@ -1,6 +1,6 @@
 """`ies dispatch` and `ies schedule`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 import typer
@@ -50,7 +50,13 @@ def _lines(result: ies.Result) -> Iterator[tuple[str, str]]:
         yield "Market", f"{name}: {how} after {result.details.get('rounds')} rounds"
 
 
-@ies.study_command(lines=_lines)
+def _market_tables(flags: Mapping[str, Any]) -> list[str]:
+    return [] if flags["coordinator"] == "central" else ["rounds"]
+
+
+@ies.study_command(
+    lines=_lines, tables=lambda case, flags: ies.plan_tables(case) + _market_tables(flags)
+)
 def dispatch(
     case: ies.Case,
     event: Annotated[str | None, typer.Option(metavar="NAME", help="An event of the case.")] = None,
@@ -115,7 +121,11 @@ HubsOption = Annotated[
 ]
 
 
-@ies.study_command(_commitments, lines=_lines)
+@ies.study_command(
+    _commitments,
+    lines=_lines,
+    tables=lambda case, flags: ies_dispatch.day_tables(case) + _market_tables(flags),
+)
 def schedule(
     case: ies.Case,
     k: Annotated[

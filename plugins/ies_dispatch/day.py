@@ -31,6 +31,22 @@ def with_reserve(case: ies.Case) -> ies.Case:
     return case.add(Reserve(id=id, reserve=least)) if least else case
 
 
+def day_tables(case: ies.Case) -> list[str]:
+    """Name the tables of a result that holds a day-ahead schedule, or a response to outages.
+
+    Parameters
+    ----------
+    case : Case
+        The case that is studied.
+
+    Returns
+    -------
+    list of str
+        Those of a dispatch, and that of the reserve if the case asks for any.
+    """
+    return ies.plan_tables(with_reserve(case))
+
+
 class Day:
     """`program` has the commitments still to decide, and the hubs as `--hubs` asks."""
 

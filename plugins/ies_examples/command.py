@@ -29,8 +29,7 @@ def examples(
     folder = Path(registry.driver("examples", name))
     if out is None:
         raise ies.InputError.at("OUT", "is missing", f"Write `ies examples {name} FOLDER`.")
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise ies.InputError.at(out, "already exists", "Choose a new or empty folder.")
+    ies.check_new_folder(out)
     ies.write_folder(out, {path.name: path.read_text("utf-8") for path in folder.iterdir()})
     ies.terminal.show(ies.terminal.text(f"Copied {name} to {out}. Edit it, then: ies check {out}"))
 

@@ -1,6 +1,7 @@
 """`ies new-plugin`."""
 
 import keyword
+import os
 import re
 import sys
 from enum import StrEnum
@@ -33,7 +34,7 @@ def new_plugin(
     word = package.removeprefix("ies_")
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*", name):
         raise ies.InputError.at(name, "is no name for a distribution", "Write one like ies-steam.")
-    if Path(name).exists():
+    if os.path.lexists(name):
         raise ies.InputError.at(name, "exists already", "Choose another name.")
     registry = ies.Registry()
     claimed = {

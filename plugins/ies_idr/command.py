@@ -1,6 +1,6 @@
 """`ies regions`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -45,7 +45,11 @@ def _sections(result: ies.Result) -> Iterator[RenderableType]:
         )
 
 
-@ies.study_command(_sections, relaxed_answers=True)
+def _tables(case: ies.Case, flags: Mapping[str, Any]) -> list[str]:
+    return ["vertices", "inequalities"] if flags["inputs"] is None else ies.plan_tables(case)
+
+
+@ies.study_command(_sections, relaxed_answers=True, tables=_tables)
 def regions(
     case: ies.Case,
     outage: Annotated[
@@ -72,12 +76,8 @@ def regions(
                 "--inputs", "finds no regions", "Leave out --outage and --save-case."
             )
         return ies_idr.hub_dispatch(case, inputs, **options)
-    if (
-        save_case is not None
-        and save_case.exists()
-        and (save_case.is_file() or any(save_case.iterdir()))
-    ):
-        raise ies.InputError.at(save_case, "already exists", "Choose a new or empty folder.")
+    if save_case is not None:
+        ies.check_new_folder(save_case)
     result = ies_idr.regions(case, outage=outage or (), **options)
     if save_case is not None and result.status != "limit":
         ies_idr.with_regions(case, result).save(save_case)

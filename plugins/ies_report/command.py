@@ -13,9 +13,10 @@ def report(
 ) -> None:
     """Write report.html again, from saved results."""
     result = ies.load_result(folder)
+    folder = folder.parent if folder.name == "summary.json" and folder.is_file() else folder
     if not folder.is_dir():
         raise ies.InputError.at(
             folder, "is a workbook, which has no report", "Give a folder to --out."
         )
-    ies.write_folder(folder, {"report.html": result.plot.html()})
+    result.save_report(folder)
     ies.terminal.show(ies.terminal.text(f"Wrote {folder / 'report.html'}."))

@@ -41,7 +41,12 @@ def _sheet(result: ies.Result) -> Iterator[RenderableType]:
         yield ies.terminal.table(["Period", "actions", *carriers], rows, ["Period", *carriers])
 
 
-@ies.study_command(_sheet, lines=_lines, objective="Value")
+@ies.study_command(
+    _sheet,
+    lines=_lines,
+    objective="Value",
+    tables=lambda case, _: [*ies.plan_tables(case), "steps"],
+)
 def restore(
     case: ies.Case,
     event: Annotated[

@@ -7,6 +7,7 @@ import typer
 from rich.console import RenderableType
 
 import ies_contingency as contingency
+import ies_dispatch
 import ies_robust
 import iescore as ies
 
@@ -28,7 +29,12 @@ def _curve(result: ies.Result) -> Iterator[RenderableType]:
         )
 
 
-@ies.study_command(_curve, lines=contingency.outage_lines, objective="Worst")
+@ies.study_command(
+    _curve,
+    lines=contingency.outage_lines,
+    objective="Worst",
+    tables=lambda case, flags: ies_dispatch.day_tables(case) + ["sweep"] * flags["sweep"],
+)
 def harden(
     case: ies.Case,
     k: contingency.KOption,
