@@ -1,25 +1,40 @@
-"""A CSV file beside a case, such as a schedule, read as a case's tables are."""
+"""A table beside a case, such as a schedule, read as a case's tables are."""
 
 from __future__ import annotations
 
+import contextlib
 import os
+from collections.abc import Collection
 from pathlib import Path
 from typing import TypeVar
 
 from iescore.case.cells import read_record
 from iescore.case.columns import columns_of
-from iescore.case.csv_table import read_sheet
+from iescore.case.csv_table import read_sheet, sheet_of
+from iescore.case.draft import Sheet
 from iescore.case.reading import mend_decimal_commas
+from iescore.case.text import MOST_UNPACKED, read_bytes
 from iescore.errors import InputError, Mistake, Place
+from iescore.sheets import is_workbook, read_sheets
+from iescore.words import listed
 
 R = TypeVar("R")
 
 
 def read_records(path: str | os.PathLike[str], kind: type[R]) -> list[tuple[Place, R]]:
-    """Each row as an instance of the attrs class `kind`. Other columns are passed over."""
+    """Each row as an instance of the attrs class `kind`. Other columns are passed over.
+
+    The file is CSV, or a workbook in which one sheet has the columns.
+    """
     mistakes: list[Mistake] = []
-    sheet, columns = read_sheet(Path(path), "id", mistakes), columns_of(kind)
-    if missing := [name for name, c in columns.items() if c.required and name not in sheet.header]:
+    path, columns = Path(path), columns_of(kind)
+    required = [name for name, column in columns.items() if column.required]
+    sheet = (
+        _in_workbook(path, required, mistakes)
+        if is_workbook(path)
+        else read_sheet(path, "id", mistakes)
+    )
+    if missing := [name for name in required if name not in sheet.header]:
         raise InputError(Mistake(sheet.place.at(name), "is missing", "Add it.") for name in missing)
     mistakes += mend_decimal_commas(
         sheet, [n for n, c in columns.items() if c.type in (float, int)]
@@ -33,3 +48,20 @@ def read_records(path: str | os.PathLike[str], kind: type[R]) -> list[tuple[Plac
     if mistakes:
         raise InputError(mistakes)
     return records
+
+
+def _in_workbook(path: Path, required: Collection[str], mistakes: list[Mistake]) -> Sheet:
+    found: dict[str, tuple[Sheet, list[Mistake]]] = {}
+    for title, lines in read_sheets(path.name, read_bytes(path), MOST_UNPACKED).items():
+        own: list[Mistake] = []
+        with contextlib.suppress(InputError):  # a sheet of notes has no header
+            sheet = sheet_of(f"{path.name} [{title}]", lines, "id", own)
+            if set(required) <= set(sheet.header):
+                found[title] = sheet, own
+    if len(found) != 1:
+        which = f"several sheets ({listed(list(found))})" if found else "no sheet"
+        problem = f"has {which} with the columns {', '.join(dict.fromkeys(['id', *required]))}"
+        raise InputError.at(path.name, problem, "Give a workbook with one, or that table as CSV.")
+    ((sheet, own),) = found.values()
+    mistakes += own
+    return sheet

@@ -15,7 +15,9 @@ _MOST_SETS = 10
 
 ScheduleOption = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="The generators.csv of a schedule; by default one is made."),
+    typer.Option(
+        metavar="FILE", help="A schedule's result, or its generators.csv; by default one is made."
+    ),
 ]
 HubsOption = Annotated[
     str,

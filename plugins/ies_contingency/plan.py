@@ -82,7 +82,9 @@ def _unfit(column: ies.Columns, value: float) -> str | None:
 def _cells(
     program: ies.Program, schedule: ScheduleLike, names: list[str]
 ) -> dict[tuple[str, int], tuple[ies.Place, dict[str, Any]]]:
-    if not isinstance(schedule, ies.Result) and Path(schedule).is_dir():
+    if not isinstance(schedule, ies.Result) and (
+        ies.is_result(schedule) or Path(schedule).is_dir()
+    ):
         schedule = ies.load_result(schedule)
     if isinstance(schedule, ies.Result):
         tables = [table for table in schedule.columns.values() if set(names) & set(table)]

@@ -103,7 +103,7 @@ def hub_dispatch(
 ) -> ies.Result:
     """Each hub's own cheapest dispatch, given the inputs chosen for it.
 
-    `inputs` is the system operator's result, its folder, or the `trades.csv` in it.
+    `inputs` is the system operator's result, its folder or workbook, or its `trades.csv`.
     """
     effort = ies.Options(**options)
     case = ies.load(case, set=set)
@@ -123,6 +123,8 @@ def hub_dispatch(
 
 
 def _trades(inputs: ies.Result | str | os.PathLike[str]) -> list[_Trade]:
+    if not isinstance(inputs, ies.Result) and not Path(inputs).is_dir() and ies.is_result(inputs):
+        inputs = ies.load_result(inputs)
     if isinstance(inputs, ies.Result):
         table = inputs.columns.get("trades", {})
         names = list(attrs.fields_dict(_Trade))
