@@ -94,6 +94,8 @@ class Registry:
         """Import the one driver of this name."""
         entries = [entry for entry in self._driver_entries(group) if entry.name == name]
         if not entries:
+            for entry in self._entries.select(group=f"iescore.{group}", name=name):
+                self.require(entry.module, f"the {group.removesuffix('s')} '{name}'")
             raise InputError.at(
                 name, f"is not among the installed {group}", suggest(name, self.drivers(group))
             )
@@ -112,13 +114,11 @@ class Registry:
         why = _describe(failures[0]) if failures else "its entry point leads nowhere"
         raise PluginError(f"plugin {self._owner(entries[0].module)} failed to load '{name}': {why}")
 
-    def require(self, module: str) -> None:
-        """Refuse to run code of a plugin that is turned off."""
+    def require(self, module: str, what: str = "this command") -> None:
+        """Refuse to run code of a plugin that is turned off. `what` is what was asked of it."""
         plugin = self._plugins.get(self._owner(module))
         if plugin is not None and not plugin.enabled:
-            raise InputError.at(
-                f"--without {plugin.name}", "turns this command off", "Leave it out."
-            )
+            raise InputError.at(f"--without {plugin.name}", f"turns {what} off", "Leave it out.")
 
     def turned_off(self, name: str) -> str | None:
         """The plugin that would give this table or section, if it were not turned off."""

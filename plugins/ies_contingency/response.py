@@ -21,6 +21,7 @@ class Response:
     """
 
     def __init__(self, day: Day) -> None:
+        day.case.registry.require(__name__, "the response to outages (--k)")
         self.day, self.settings = day, day.case.section(ContingencySettings)
         program = self._within_carriers(day.program)
         if self.settings.cost == "shed":

@@ -35,6 +35,7 @@ def screen(
     """
     effort = ies.Options(**options)
     case = ies.load(case, set=set)
+    case.registry.require(__name__, "`screen`")
     response = Response(Day(case, hubs, effort))
     budget = Budget.parse(k, response.candidates, case, "--k")
     count = budget.count() - 1

@@ -44,6 +44,7 @@ def worst(
     """The set of at most `k` outages whose response costs most. `bound` lies above `objective`."""
     effort = ies.Options(**options)
     case = ies.load(case, set=set)
+    case.registry.require(__name__, "`worst`")
     try:
         response, contest = contest_for(case, k, schedule, hubs, effort)
     except NoPlanError as error:

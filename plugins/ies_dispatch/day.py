@@ -51,6 +51,7 @@ class Day:
     """`program` has the commitments still to decide, and the hubs as `--hubs` asks."""
 
     def __init__(self, case: ies.Case, hubs: str, options: ies.Options) -> None:
+        case.registry.require(__name__, "the day-ahead schedule")
         self.solvers = ies.Solvers(case.registry, options)
         options.progress("Building the model")
         self._hubs = ies_idr.assemble_with_hubs(with_reserve(case), hubs, self.solvers)

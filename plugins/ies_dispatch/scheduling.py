@@ -32,6 +32,7 @@ def schedule(
     """
     effort = ies.Options(**options)
     case = ies.load(case, set=set)
+    case.registry.require(__name__, "`schedule`")
     case = case.set({"market.remote": dict(remote)}) if remote else case
     budget = (
         ",".join(f"{name}={limit}" for name, limit in k.items())

@@ -34,6 +34,7 @@ def dispatch(
     """
     effort = ies.Options(**options)
     case = ies.load(case, set=set)
+    case.registry.require(__name__, "`dispatch`")
     if remote:
         case = case.set({"market.remote": dict(remote)})
     planner, result = coordinator_of(case, coordinator).planner(case, effort), None

@@ -75,6 +75,8 @@ def assemble_with_hubs(case: ies.Case, mode: str, solvers: ies.Solvers) -> HubMo
         raise ies.InputError.at(
             f"--hubs {mode}", "is not a choice", ies.suggest(mode, get_args(HubMode))
         )
+    if mode != "full":
+        case.registry.require(__name__, f"--hubs {mode}")
     whole = ies.assemble(case)
     if mode == "fixed":
         return HubModel(attrs.evolve(whole, program=_with_fixed_hubs(whole, solvers)), whole)

@@ -27,6 +27,7 @@ def regions(
     """
     effort = ies.Options(**options)
     case = ies.load(case, set=set)
+    case.registry.require(__name__, "`regions`")
     outages = [ies.Outage(id) for id in ([outage] if isinstance(outage, str) else outage)]
     for fault in (fault for o in outages for fault in ies.outage_faults(o, case.ids, case.periods)):
         raise ies.InputError.at("--outage", fault.problem, fault.mend)
@@ -65,6 +66,7 @@ def regions_of(
             "vertices": _tidy(found, "vertices", "vertex"),
             "inequalities": _tidy(found, "inequalities", "row"),
         },
+        registry=model.case.registry,
     )
 
 
@@ -107,16 +109,23 @@ def hub_dispatch(
     """
     effort = ies.Options(**options)
     case = ies.load(case, set=set)
+    case.registry.require(__name__, "`hub_dispatch`")
     model, solvers = ies.assemble(case), ies.Solvers(case.registry, effort)
     trades, parts = _trades(inputs), []
     for hub in _some_hubs(model):
         operation = own_dispatch(hub, _chosen(hub, trades), solvers)
         parts.append(ies.result_of(model, operation))
         if operation.solution.point is None:
-            return attrs.evolve(parts[-1], study="regions", seconds=effort.elapsed)
+            return attrs.evolve(
+                parts[-1], study="regions", seconds=effort.elapsed, registry=case.registry
+            )
     status, bounds = ies.worst_status(part.status for part in parts), [p.bound for p in parts]
     result = attrs.evolve(
-        ies.combined(parts), study="regions", status=status, seconds=effort.elapsed
+        ies.combined(parts),
+        study="regions",
+        status=status,
+        seconds=effort.elapsed,
+        registry=case.registry,
     )
     bound = None if None in bounds else sum(filter(None, bounds))
     return ies.with_notes(ies.assessed(result, bound, effort, finished=status != "limit"), case)

@@ -42,6 +42,9 @@ def restore(
     limited = effort.time_limit is not None
     effort = effort if limited else attrs.evolve(effort, time_limit=_SECONDS)
     case = ies.load(case, set=set)
+    case.registry.require(__name__, "`restore`")
+    if uncertainty is not None or samples:
+        case.registry.require(robust.__name__, "--uncertainty and --samples")
     _check(switchings, samples, seed)
     failures = dispatch.situation_of(case, event, outage or ()).failures(case)
     shape = None if uncertainty is None else robust.shape_of(case.registry, uncertainty)

@@ -44,6 +44,7 @@ def harden(
             f"--method {method}", "is not a choice", ies.suggest(method, _METHODS)
         )
     case = ies.load(case, set=set)
+    case.registry.require(__name__, "`harden`")
     with ies.interruptible():
         try:
             response, contest = contingency.contest_for(case, k, schedule, hubs, effort)
