@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib.util
-import os
 import time
 import weakref
 from collections import deque
@@ -107,9 +106,10 @@ class Workers(Generic[Task, Done]):
 
 
 def _cores() -> int:
-    """Those that this process may use."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
+    """Those that this process may use, within its affinity and its container's quota."""
+    from loky import cpu_count  # a tenth of a second, spent only when there is work to spread
+
+    return int(cpu_count())
 
 
 def remembered(options: Options, of: object, kind: type[Done], find: Callable[[], Done]) -> Done:
