@@ -97,7 +97,7 @@ def _prices(prices: dict[str, dict[int, float]], unit: str) -> dict[str, Any]:
     band = {"mode": "lines", "line": {"width": 0}}
     styles = (
         (min, band),
-        (max, band | {"fill": "tonexty", "fillcolor": "#0072b233"}),
+        (max, band | {"fill": "tonexty", "fillcolor": "rgba(0,114,178,0.2)"}),
         (median, {"line": {"color": COLOURS[0]}}),
     )
     return figure(
