@@ -97,7 +97,7 @@ def check_folder(folder: Path, registry: Registry) -> None:
 
 
 def _is_settings(path: Path, registry: Registry) -> bool:
-    """One that was written by hand may give no `format`, and is then known by its keys and tables."""
+    """One written by hand may give no `format`, and is then known by its keys and tables."""
     try:
         document = _read_toml(path)
     except InputError:
