@@ -169,14 +169,29 @@ def _member(case: Case, statement: Statement, index: dict[str, int]) -> Member:
 
 
 def _grid_of(case: Case, node: Component) -> dict[str, Any]:
-    """A plain node on which no device could ever form a grid is a balance, and not an island."""
-    carrier = case.carriers.get(node.carrier) if isinstance(node, Node) else None
-    if not isinstance(node, Node) or carrier is None or not carrier.needs_forming:
+    """A plain node is a balance and no island, unless a transformer feeds it from a network."""
+    if not _needs_forming(case, node):
         return {}
-    networked = node.stands_in or isinstance(node, carrier.kinds)
-    return {"networked": networked, "needs_forming": networked or node.id in case.derived(_formed)}
+    networked = _is_networked(case, node)
+    return {"networked": networked, "needs_forming": networked or node.id in case.derived(_behind)}
 
 
-def _formed(case: Case) -> set[str]:
-    formers = (c for c in case.components if c.can_form_grid and not c.passive)
-    return {node for c in formers for node in c.nodes if c.can_feed(node)}
+def _needs_forming(case: Case, node: Component) -> bool:
+    carrier = case.carriers.get(node.carrier) if isinstance(node, Node) else None
+    return carrier is not None and carrier.needs_forming
+
+
+def _is_networked(case: Case, node: Component) -> bool:
+    return isinstance(node, Node) and (
+        node.stands_in or isinstance(node, case.carrier_of(node.id).kinds)
+    )
+
+
+def _behind(case: Case) -> set[str]:
+    """The nodes that a device feeds from a network of a carrier that needs forming."""
+    fed = set()
+    for device in (c for c in case.components if not isinstance(c, Branch) and len(c.nodes) > 1):
+        inputs = [case[n] for n in device.nodes if device.can_draw(n) and not device.can_feed(n)]
+        if any(_needs_forming(case, node) and _is_networked(case, node) for node in inputs):
+            fed |= {node for node in device.nodes if device.can_feed(node)}
+    return fed

@@ -16,7 +16,7 @@ _EMPTY = 1e-7  # of a level's typical size
 def with_energy_sources(program: Program) -> Program:
     """With each device's `fuels`, `reservoir`, `level` and `empty` filled in."""
     steps, ports = len(program.periods), program.ports[:: len(program.periods)]
-    feeds, draws = (flags.any(axis=1) for flags in port_directions(program))
+    feeds, draws = (np.asarray(flags.any(axis=1)) for flags in port_directions(program))
     own: dict[int, list[int]] = {}
     for port in np.flatnonzero(ports.name == FLOW).tolist():
         own.setdefault(int(ports.member[port]), []).append(port)

@@ -63,7 +63,8 @@ def helps_without_supply(program: Program) -> Bools:
     offers[entries.col[pooled]] = True
     needy = np.array([bool(member.fuels) or member.empty for member in members], dtype=bool)
     flags[columns.member[offers & needy[columns.member]]] = True
-    return flags & ~np.array([member.outside or member.normally_out for member in members])
+    flags[[member.outside or member.normally_out for member in members]] = False
+    return flags
 
 
 def _switched_off(program: Program) -> Bools:

@@ -20,6 +20,7 @@ from iescore.residuals import Physics
 
 #: How the place of a mismatch that the audit found ends.
 AUDITED = "by the audit of the tables"
+_IDLE = 100.0  # the most that an idle carrier is measured against, whatever its limits say
 _BALANCES = (FLOW, "reactive")
 
 
@@ -66,18 +67,19 @@ def audit(
 def _sizes(
     model: Model, tables: Sequence[Mapping[str, Floats]], flows: Mapping[str, list[Any]]
 ) -> dict[str, float]:
-    """A carrier with next to no flow and no demand is measured against a thousandth of a unit."""
-    sizes = {name: float(np.nanmax(np.abs(np.hstack(own)))) for name, own in flows.items()}
-    demands: dict[str, Any] = {}
+    """A carrier with no demand may be idle: its rounding then goes by the size of its devices."""
+    program, demands = model.program, dict[str, Any]()
     for member, name in model.sheds.items():
         table = tables[member]
         demands[name] = demands.get(name, 0.0) + np.abs(table.get("demand", table["shed"]))
-    return {
-        name: float(np.max(demands.get(name, 0.0), initial=size))
-        if np.any(demands.get(name, 0.0))
-        else max(size, 1e-3)
-        for name, size in sizes.items()
-    }
+    sizes = {}
+    for name, own in flows.items():
+        if not (least := float(np.max(demands.get(name, 0.0)))):
+            ports = np.flatnonzero(program.carriers[program.ports.node] == name)
+            typical = (abs(program.port_matrix[ports]) @ program.columns.scale).max(initial=0.0)
+            least = min(typical / 10, _IDLE) or 1.0
+        sizes[name] = max(float(np.nanmax(np.abs(np.hstack(own)))), least)
+    return sizes
 
 
 def _ledger(

@@ -105,6 +105,19 @@ class LastResorts:
         return Operation(solution, damaged, service, tuple(self.taken))
 
 
+def without_fuel(program: Program, service: Service) -> list[LastResort]:
+    """The devices that have a minimum to keep, and stand still because no fuel reaches them."""
+    dry, rows = program.flags(), program.rows
+    for index, member in enumerate(program.members):
+        if member.fuels:
+            dry[index] = service.resting[index] & service.out[list(member.fuels)].any(axis=0)
+    off = program.commitments & program.columns.integer & (program.columns.lower == 0)
+    dry[program.columns.member[off], program.columns.step[off]] = False
+    binding = np.isfinite(rows.lower) & np.isin(rows.resort, (Resort.FALL_SHORT, Resort.REST))
+    duties = {(rows.member[r], rows.step[r]): r for r in np.flatnonzero(binding & rows.within(dry))}
+    return [_resort(program, row, float(rows.lower[row]) or None) for row in duties.values()]
+
+
 def with_limits_yielding(lapsed: Operation, rows: Rows, solvers: Solvers) -> Operation:
     """`lapsed` ignores the rows that yield. This misses them by the least that sheds no more."""
     assert lapsed.solution.point is not None

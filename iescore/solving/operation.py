@@ -10,7 +10,7 @@ from iescore.model.program import Bools, Ints, Program, Resort
 from iescore.model.service import Service
 from iescore.residuals import EXACT
 from iescore.solving.conflict import find_conflict
-from iescore.solving.last_resorts import LastResorts, with_limits_yielding
+from iescore.solving.last_resorts import LastResorts, with_limits_yielding, without_fuel
 from iescore.solving.last_resorts import Operation as Operation
 from iescore.solving.relaxation import relax
 from iescore.solving.solution import Point
@@ -35,6 +35,21 @@ def operate(
     Last resorts are for when the outages are what leaves no answer, or at any time if `pressed`.
     `fed` is as for `Service.after`, and `exhaustive` as for `solve`.
     """
+    operation = _operated(program, struck, solvers, fed, pressed, exhaustive)
+    if operation.solution.point is None or not struck.any():
+        return operation
+    stopped = without_fuel(program, operation.service)
+    return attrs.evolve(operation, resorts=(*stopped, *operation.resorts))
+
+
+def _operated(
+    program: Program,
+    struck: Bools,
+    solvers: Solvers,
+    fed: Bools | None,
+    pressed: bool,
+    exhaustive: bool,
+) -> Operation:
     service = Service.after(program, struck, fed=fed)
     damaged = program.gated(service.out)
     operation = Operation(solve(damaged, solvers, exhaustive=exhaustive), damaged, service)
@@ -82,10 +97,10 @@ def _yielding(
 ) -> Operation:
     """The operation with the limits that yield missed, if that gives an answer or sheds less."""
     rows = program.rows
-    soft = (rows.resort == Resort.YIELD) & struck.any(axis=0)[rows.step]
+    soft = (rows.resort == Resort.YIELD) & np.isin(rows.step, np.nonzero(struck)[1])
     resorts = np.where(rows.resort == Resort.YIELD, Resort.NONE, rows.resort)
     free = attrs.evolve(program, rows=attrs.evolve(rows, resort=resorts)).without_rows(soft)
-    lapsed = operate(free, struck, solvers, fed=fed, pressed=True)
+    lapsed = _operated(free, struck, solvers, fed, True, False)
     if lapsed.solution.point is None:
         return strict if strict.solution.point else lapsed
     if strict.solution.point and strict.solution.is_physical:
@@ -168,7 +183,7 @@ def _is_needed(program: Program, point: Point, dark: Bools) -> Bools:
     busy = program.flags()
     busy[ports.member[working], ports.step[working]] = True
     # What is dark now and at work later must be kept alive until then.
-    later = np.logical_or.accumulate((busy & dark).any(axis=0)[::-1])[::-1]
+    later = np.cumsum((busy & dark).sum(axis=0)[::-1])[::-1] > 0
     needed = dark & later
     supporting = support_columns(program) & (np.abs(point.values) > EXACT * columns.scale)
     needed[columns.member[supporting], columns.step[supporting]] = True

@@ -73,7 +73,10 @@ class Contest:
         if chosen not in self.costs:
             solution = self._live.operate(self.candidates.struck(self.program, chosen)).solution
             self._record(
-                chosen, solution.status, solution.point and solution.point.cost, solution.bound
+                chosen,
+                solution.status,
+                solution.point.cost if solution.point else None,
+                solution.bound,
             )
         return self.costs[chosen]
 
@@ -83,7 +86,10 @@ class Contest:
             struck = self.candidates.struck(self.program, chosen)
             solution = ies.operate(self.program, struck, self.ranking.finishing()).solution
             self._record(
-                chosen, solution.status, solution.point and solution.point.cost, solution.bound
+                chosen,
+                solution.status,
+                solution.point.cost if solution.point else None,
+                solution.bound,
             )
 
     def ceiling(self, spared: Collection[int]) -> float:

@@ -145,7 +145,7 @@ def _linear_branches(program: ies.Program) -> tuple[Ints, Ints, Ints]:
 
 
 def _limit_rows(program: ies.Program) -> Bools:
-    """Flags for the ratings, and for the rows that bound a single column, as an angle limit does."""
+    """Flags for the ratings, and for the rows that bound one column, as an angle limit does."""
     rows = program.rows
     single = (np.diff(program.matrix.indptr) == 1) & (rows.lower < rows.upper)
     return np.asarray((rows.name == ies.RATING) | single)

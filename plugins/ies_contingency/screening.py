@@ -117,7 +117,7 @@ class _Tally:
         )
         status = ies.worst_status(statuses)
         worst = max((o.cost for o in solved if o.cost is not None), default=None)
-        # A set without a response costs more than any, so the dearest answered one is not the worst.
+        # A set without a response is worse than any that has one.
         bounds = [] if unanswered else [o.bound for o in solved if o.bound is not None]
         verdict = ies.Assessment(status)
         if worst is not None:
@@ -182,8 +182,8 @@ class _Tally:
 def _remarks(entries: list[dict[str, Any]]) -> Iterator[str]:
     unanswered = [entry for entry in entries if entry["cost"] is None]
     if unanswered:
-        sets = ies.listed("+".join(entry["outages"]) for entry in unanswered)
-        yield f"{len(unanswered)} sets have no feasible response, and are not in the totals: {sets}."
+        count, sets = len(unanswered), ies.listed("+".join(e["outages"]) for e in unanswered)
+        yield f"{count} sets have no feasible response, and are not in the totals: {sets}."
         yield from unanswered[0].get("cause", ()) if len(unanswered) == len(entries) else ()
     if pressed := ["+".join(entry["outages"]) for entry in entries if "last_resorts" in entry]:
         yield f"{len(pressed)} sets have a response only with a last resort: {ies.listed(pressed)}."

@@ -61,6 +61,11 @@ class Day:
         #: The nodes that are supplied from outside the case.
         self.fed = self.program.flags()
 
+    @property
+    def is_whole(self) -> bool:
+        """False if regions leave out some of what the hubs can do: no bound then holds for them."""
+        return not self._hubs.notes
+
     def in_service(self) -> ies.Program:
         service = ies.Service.after(self.program, self.program.flags(), fed=self.fed)
         return self.program.gated(service.out)

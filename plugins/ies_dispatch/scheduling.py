@@ -93,7 +93,7 @@ def schedule_centrally(
     finished = commitment.finished and proof != "heuristic" and solution.status != "limit"
     return ies.assessed(
         result,
-        None if result.bound is None else commitment.bound,
+        commitment.bound if day.is_whole else None,
         options,
         finished=finished,
         proved=finished and proof != "conditional on the relaxation",

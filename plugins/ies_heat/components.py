@@ -22,6 +22,13 @@ class HeatNode(ies.Node):
 
     supply_temp: float | None = _for("variable_flow", "Fixed supply temperature.", "°C")
     return_temp: float | None = _for("variable_flow", "Fixed return temperature.", "°C")
+    make_up_rise: float | None = _for(
+        "variable_flow",
+        "Water that goes on to a node with a higher one is heated by the difference first; by "
+        "default, worked out so that no pipe gives more heat than it takes.",
+        "K",
+        least=0,
+    )
     supply_pressure_min: float | None = _for(
         "variable_flow", "Least supply pressure.", "pressure", at_most="supply_pressure_max"
     )
@@ -85,11 +92,6 @@ class Heat(ies.Carrier):
     pressure_unit: str = ies.column("A label, such as bar or psia.", "")
     specific_heat: float = ies.column("Of the water.", 4.182, unit="kJ/(kg K)", above=0)
     ambient_temp: float | None = _for("variable_temperature", "Round the pipes.", "°C")
-    make_up: bool | None = ies.column(
-        "For `variable_flow`: a pipe towards a node that cools its water more takes in the "
-        "difference. By default true if some consumer cools by more than some plant heats.",
-        None,
-    )
 
     def faults(self, case: ies.Case) -> Iterable[ies.Fault]:
         lossy = any(pipe.length_m and pipe.loss_w_per_m_k for pipe in case.of(HeatPipe))

@@ -1,13 +1,14 @@
 """Heat in pipes whose ends have different fixed temperatures, for `variable_flow`.
 
-A node cools or heats the water that crosses its exchanger by its own supply less return
-temperature. While every plant heats by at least as much as any consumer cools, the network as a
-whole only loses heat, and a junction's temperatures do not matter: the streams mix there.
-Otherwise each pipe must take in at least the heat that it gives, which costs a further law.
+A node heats or cools the water that crosses its exchanger by its own rise: its supply less its
+return temperature. While every plant's rise is at least every consumer's, the network only loses
+heat, and a junction's temperatures do not matter, as the streams mix there. Otherwise the water
+must be heated further on its way, by the differences between the nodes' `make_up_rise`.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,33 +16,39 @@ import attrs
 import numpy as np
 
 import iescore as ies
-from ies_heat.components import Heat, HeatNode, HeatPipe
+from ies_heat.components import HeatNode, HeatPipe
 
 
-def heat_per_mass(node: HeatNode, heat: Heat) -> float:
-    """MW for each kg/s."""
+def rise(node: HeatNode) -> float:
+    """In K."""
     assert node.supply_temp is not None
     assert node.return_temp is not None
-    return heat.specific_heat * (node.supply_temp - node.return_temp) / 1000
+    return node.supply_temp - node.return_temp
 
 
-def with_make_up_decided(case: ies.Case) -> ies.Case:
-    """With `make_up` set if some consumer cools the water by more than some plant heats it."""
-    heat = case.section(Heat)
-    if heat.make_up is not None:
+def with_make_up_rises(case: ies.Case) -> ies.Case:
+    """A plant has its own rise, and any other node at least the hottest plant's.
+
+    None is above the most that a consumer cools by, so most networks have one for all their nodes.
+    """
+    nodes = {node.id: node for node in case.of(HeatNode)}
+    if all(node.make_up_rise is not None for node in nodes.values()):
         return case
-    rises = {node.id: heat_per_mass(node, heat) for node in case.of(HeatNode)}
     devices = [c for c in case.components if c.in_service and not isinstance(c, HeatPipe)]
-    pairs = [(c, node) for c in devices for node in c.nodes if node in rises]
+    pairs = [(c, node) for c in devices for node in c.nodes if node in nodes]
     plants = {node for c, node in pairs if c.can_feed(node)}
     consumers = {node for c, node in pairs if c.can_draw(node)}
-    needed = any(
-        min(rises[n] for n in network & plants) < max(rises[n] for n in network & consumers) - 1e-12
-        for network in _networks(case)
-        if network & plants and network & consumers
-    )
-    others = [section for section in case.settings if not isinstance(section, Heat)]
-    return attrs.evolve(case, settings=[*others, attrs.evolve(heat, make_up=needed)])
+    filled = {}
+    for network in _networks(case):
+        rises = {id: rise(nodes[id]) for id in network & nodes.keys()}
+        hottest = max((rises[id] for id in network & plants), default=0.0)
+        # What lies beyond another operator's node is unknown.
+        known = network <= nodes.keys()
+        most = max((rises[id] for id in network & consumers), default=0.0) if known else math.inf
+        for id in (id for id in rises if nodes[id].make_up_rise is None):
+            own = rises[id] if id in plants else max(rises[id], hottest)
+            filled[id] = attrs.evolve(nodes[id], make_up_rise=min(own, most))
+    return attrs.evolve(case, components=[filled.get(c.id, c) for c in case.components])
 
 
 def _networks(case: ies.Case) -> list[set[str]]:
@@ -65,10 +72,9 @@ def trace_heat(case: ies.Case, tables: Mapping[str, dict[str, Any]]) -> None:
 
     What a plant gives beyond that is lost in the pipes that leave it. Each node's net heat stays.
     """
-    heat, pipes = case.section(Heat), [pipe for pipe in case.of(HeatPipe) if pipe.id in tables]
+    pipes = [pipe for pipe in case.of(HeatPipe) if pipe.id in tables]
     nodes = {node.id: place for place, node in enumerate(case.of(HeatNode))}
-    rises = np.array([[heat_per_mass(node, heat)] for node in case.of(HeatNode)])
-    if heat.make_up or not pipes or not case.derived(is_whole) or not np.ptp(rises):
+    if not (pipes and case.derived(is_whole)) or len(set(map(rise, case.of(HeatNode)))) == 1:
         return
     mass = np.array([tables[pipe.id]["mass_flow"] for pipe in pipes])
     start, end = np.array([[nodes[node] for node in pipe.nodes] for pipe in pipes]).T[:, :, None]
@@ -80,16 +86,19 @@ def trace_heat(case: ies.Case, tables: Mapping[str, dict[str, Any]]) -> None:
             (places * shape[1] + step).ravel(), amounts.ravel(), np.prod(shape)
         ).reshape(shape)
 
-    leaving, arriving = at(up, flow), at(down, flow)
-    consumed, wanted = np.maximum(arriving - leaving, 0.0), np.broadcast_to(rises, shape)
-    through = consumed + leaving
-    for _ in nodes:  # one more pipe upstream each time
-        total = consumed * rises + at(up, flow * wanted[down, step])
-        before, wanted = wanted, np.where(through > 0, total / np.maximum(through, 1e-300), rises)
+    into_pipes = sum(
+        at(np.broadcast_to(places, mass.shape), np.array([tables[pipe.id][name] for pipe in pipes]))
+        for places, name in ((start, "heat_from"), (end, "heat_to"))
+    )
+    leaving, wanted = at(up, flow), np.zeros(shape)
+    through = np.maximum(np.maximum(leaving, at(down, flow)), 1e-300)
+    for _ in nodes:  # the heat for each kg that is wanted of a node, one pipe further up each time
+        total = np.maximum(-into_pipes, 0.0) + at(up, flow * wanted[down, step])
+        before, wanted = wanted, total / through
         if (wanted == before).all():
             break
     given = flow * wanted[down, step]
-    surplus = (leaving - arriving) * rises + at(down, given) - at(up, given)
+    surplus = into_pipes + at(down, given) - at(up, given)
     taken = given + flow * (surplus / np.maximum(leaving, 1e-300))[up, step]
     for pipe, forward, into, out_of in zip(pipes, mass > 0, taken, given, strict=True):
         tables[pipe.id]["heat_from"] = np.where(forward, into, -out_of) + 0.0

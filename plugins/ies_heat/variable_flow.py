@@ -8,9 +8,10 @@ from typing import Any
 
 import iescore as ies
 from ies_heat.components import Heat, HeatNode, HeatPipe
-from ies_heat.mixing import heat_per_mass, is_whole, trace_heat, with_make_up_decided
+from ies_heat.mixing import is_whole, rise, trace_heat, with_make_up_rises
 
 _HEAT_PER_MASS = "MW for each kg/s"
+_MADE_UP = "MW for each kg/s, with make-up"
 _DENSITY = 980.0  # kg/m³, of water at about 65 °C
 _SIDES = ("supply_pressure", "return_pressure")
 
@@ -19,7 +20,10 @@ def _node(node: HeatNode, block: ies.Block) -> None:
     for side in _SIDES:
         limits = (f"{side}_min", f"{side}_max")
         block.variable(side, *(getattr(node, limit) for limit in limits), limits=limits)
-    block.publish(_HEAT_PER_MASS, heat_per_mass(node, block.case.section(Heat)))
+    specific = block.case.section(Heat).specific_heat
+    block.publish(_HEAT_PER_MASS, specific * rise(node) / 1000)
+    made_up = rise(node) if node.make_up_rise is None else node.make_up_rise
+    block.publish(_MADE_UP, specific * made_up / 1000)
 
 
 def _resistance(pipe: HeatPipe, heat: Heat) -> float:
@@ -53,13 +57,20 @@ def _pipe(pipe: HeatPipe, block: ies.Block) -> None:
     for side, sign in zip(_SIDES, (1, -1), strict=True):
         across = block.at(pipe.from_node, side) - block.at(pipe.to_node, side)
         block.constrain(f"{side} drop", sign * across == drop, resort=ies.Resort.SHUT)
-    rises = [block.at(node, _HEAT_PER_MASS) for node in pipe.nodes]
-    for end, node, sign, own in zip(("from", "to"), pipe.nodes, (1, -1), rises, strict=True):
-        heat = sign * own * mass
-        if own < max(rises) and block.case.section(Heat).make_up:
-            heat = heat + (max(rises) - own) * _leaving(block, mass, sign, most)
+    levels = [_made_up(block, node) for node in pipe.nodes]
+    for end, node, sign, own in zip(("from", "to"), pipe.nodes, (1, -1), levels, strict=True):
+        heat = sign * block.at(node, _HEAT_PER_MASS) * mass
+        if own < (1 - 1e-9) * max(levels):
+            heat = heat + (max(levels) - own) * _leaving(block, mass, sign, most)
         block.inject(node, -heat)
         block.report(f"heat_{end}", heat)
+
+
+def _made_up(block: ies.Block, node: str) -> Any:
+    try:
+        return block.at(node, _MADE_UP)
+    except ies.PluginError:  # the border of a case that was split without this figure
+        return block.at(node, _HEAT_PER_MASS)
 
 
 def _leaving(block: ies.Block, mass: Any, sign: int, most: float) -> Any:
@@ -75,7 +86,7 @@ def _account(pipe: HeatPipe, ledger: ies.Ledger) -> None:
     ledger.inject(pipe.from_node, -ledger["heat_from"])
     ledger.inject(pipe.to_node, -ledger["heat_to"])
     # One operator's part of a network cannot tell how the streams mix beyond it.
-    if ledger.case.section(Heat).make_up or ledger.case.derived(is_whole):
+    if ledger.case.derived(is_whole):
         ledger.conserve("energy", taken=ledger["heat_from"], given=-ledger["heat_to"])
 
 
@@ -91,7 +102,7 @@ VARIABLE_FLOW = ies.NetworkModel(
         ),
     },
     faults=_faults,
-    completed=with_make_up_decided,
+    completed=with_make_up_rises,
     accounts={HeatPipe: _account},
     reported=trace_heat,
 )

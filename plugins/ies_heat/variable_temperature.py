@@ -55,13 +55,13 @@ def _node(node: HeatNode, block: ies.Block) -> None:
         low, high = (getattr(node, limit) for limit in limits)
         # Water that an outage leaves without its consumer bypasses it, and comes back as it went.
         if side == "return":
-            hottest = max(high, node.supply_temp_max)
+            hottest = max(high, node.supply_temp_max or high)
             own = block.variable("return_temp", low, hottest, limits=limits, scale=100.0)
             outlet = times(entering, "of the return mass from the exchanger", low, hottest, limits)
             block.constrain(limits[1], own <= high, resort=ies.Resort.YIELD)
             name, limit = f"{limits[1]} at its exchanger, times kg/s", outlet <= high * entering
         else:
-            coldest = min(low, node.return_temp_min)
+            coldest = min(low, getattr(node, f"{_SIDES[1]}_temp_min"))
             block.variable("supply_temp", low, high, limits=limits, scale=100.0)
             outlet = times(entering, "of the supply mass from the exchanger", coldest, high, limits)
             name, limit = f"{limits[0]} at its exchanger, times kg/s", outlet >= low * entering

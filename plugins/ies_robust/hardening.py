@@ -60,12 +60,12 @@ def harden(
             effort if sweep and effort.is_spread else attrs.evolve(effort, jobs=1, scheduler=None)
         )
         setup = partial(Search.anew, contest.recipe, *choices)
-        with ies.Workers(setup, Finding, spread, Search(contest, *choices)) as workers:
-            with contextlib.suppress(contingency.TimeUpError):
-                for finding in workers.map(budgets, len(budgets)):
-                    results.append(_result(response, contest, finding))
-                    if effort.remaining <= 0:
-                        break
+        workers = ies.Workers(setup, Finding, spread, Search(contest, *choices))
+        with workers, contextlib.suppress(contingency.TimeUpError):
+            for finding in workers.map(budgets, len(budgets)):
+                results.append(_result(response, contest, finding))
+                if effort.remaining <= 0:
+                    break
     if not results:
         note = "The run stopped before it had any answer."
         stopped = ies.Result(study="harden", case=case.name, status="limit", notes=(note,))

@@ -154,7 +154,7 @@ class Secure(Scheduler, TwoStage[ies.Answer]):
         if worst.objective is None and worst.status == "limit":
             note = "The time ran out before any outage was checked: the cost is the day's alone."
             result = result.with_details(outages=[], proof="heuristic")
-            return attrs.evolve(result, bound=None, notes=(note, *result.notes))
+            return attrs.evolve(result, notes=(note, *result.notes))
         if worst.objective is None:
             note = (
                 f"With {ies.listed(worst.outages)} out, the plan with "

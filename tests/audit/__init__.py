@@ -54,7 +54,7 @@ class Audit(Devices):
     def run(self):
         for period in self.periods:
             self.period = period
-            self.flows, self.reserve = defaultdict(list), 0.0
+            self.flows, self.reserve, self.water = defaultdict(list), 0.0, defaultdict(complex)
             for table, rows in self.tables.items():
                 for row in rows:
                     if row.get("in_service", True):
@@ -66,6 +66,8 @@ class Audit(Devices):
                     math.inf,
                     "reserve",
                 )
+            for node, arriving in self.water.items():
+                self.exchanged(node, arriving.real, arriving.imag)
             largest = defaultdict(float)
             for node, flows in self.flows.items():
                 largest[self.kind[node]] = max(largest[self.kind[node]], *map(abs, flows))
@@ -243,12 +245,14 @@ class Audit(Devices):
         crossing, outlets = masses["return"] - masses["supply"], {}
         for side, added in (("supply", max(crossing, 0)), ("return", max(-crossing, 0))):
             limits, own = (row[f"{side}_temp_min"], row[f"{side}_temp_max"]), got[f"{side}_temp"]
-            within(own, *limits, row["id"])
+            bypassed = side == "return" and (row["id"], "return_temp_max") in self.excused
+            within(own, limits[0], row["supply_temp_max"] if bypassed else limits[1], row["id"])
             lacking = (masses[side] + added) * own - sum(
                 mass * temp for mass, temp in arriving[side]
             )
             outlets[side] = lacking / added if added else own
-            within(outlets[side], *limits, f"the exchanger of {row['id']}")
+            if not any(id == row["id"] and "exchanger" in limit for id, limit in self.excused):
+                within(outlets[side], *limits, f"the exchanger of {row['id']}")
             close(0 if added else lacking, 0, 100 * masses[side] + 1, f"mixing at {row['id']}")
         rise = (
             outlets["supply"] - got["return_temp"]
@@ -272,10 +276,16 @@ class Audit(Devices):
         close(start["supply_pressure"] - end["supply_pressure"], drop, 10, row["id"])
         close(end["return_pressure"] - start["return_pressure"], drop, 10, row["id"])
         within(abs(mass), 0, row.get("flow_max", math.inf), row["id"])
-        heat = self.settings.get("heat", {}).get("specific_heat", 4.182)
-        for node, arriving in ((row["from_node"], -mass), (row["to_node"], mass)):
-            cooled = self.data[node]["supply_temp"] - self.data[node]["return_temp"]
-            self.put(node, heat * arriving * cooled / 1000)
+        within(got["heat_from"] + got["heat_to"], 0, math.inf, f"the loss of {row['id']}")
+        for end, arriving in (("from", -mass), ("to", mass)):
+            self.put(row[f"{end}_node"], -got[f"heat_{end}"])
+            self.water[row[f"{end}_node"]] += complex(arriving, -got[f"heat_{end}"])
+
+    def exchanged(self, node, mass, heat):
+        """A node gets no more heat than its water's cooling gives, and pays at least as much."""
+        specific = self.settings.get("heat", {}).get("specific_heat", 4.182)
+        cooled = self.data[node]["supply_temp"] - self.data[node]["return_temp"]
+        within(heat, -math.inf, specific * mass * cooled / 1000, f"the heat at {node}")
 
 
 def audit(case, result, scratch):

@@ -7,7 +7,7 @@ from ies_devices import Load, Source
 from ies_dispatch import dispatch
 from ies_electricity import Bus, Line
 from ies_gas import GasPipe
-from tests.systems import gas_node, point, random_system, system
+from tests.systems import gas_node, point, system
 
 
 def named(result):
@@ -17,8 +17,8 @@ def named(result):
 
 
 def test_optimal_means_within_the_gap_asked_for():
-    case = random_system(16, periods=1)
-    tight, loose = dispatch(case, gap=1e-5), dispatch(case, gap=0.05)
+    case = ies.load("secure30", set={"periods": 1})  # whose cone leaves a gap that nothing closes
+    tight, loose = dispatch(case, gap=1e-7), dispatch(case, gap=0.05)
     assert (tight.status, loose.status) == ("feasible", "optimal")
     assert tight.gap == pytest.approx(1 - tight.bound / tight.objective)
 

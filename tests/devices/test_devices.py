@@ -48,9 +48,8 @@ def test_a_store_does_not_burn_subsidised_energy_by_charging_while_it_discharges
     result = dispatch(case, solver=solver)
     assert result.objective == pytest.approx(-20, abs=1e-4)
     assert series(result, "store", "charge") == pytest.approx([0], abs=1e-6)
-    # The relaxation does burn it, so the bound is lower and the status says so.
-    assert (result.status, result.physics.exact) == ("feasible", True)
-    assert result.bound < -30
+    assert (result.status, result.physics.exact) == ("optimal", True)
+    assert dispatch(case, solver=solver, relaxed=True).objective < -30  # which does burn it
 
 
 def test_a_converter_with_two_outputs_works_in_energy():

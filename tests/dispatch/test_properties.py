@@ -87,16 +87,17 @@ def test_a_price_is_the_cost_of_a_little_more_demand(district33, node):
         cost(
             case.add(Load(id="probe", node=node, demand=demand, profile="spike")), outage="grid:3-6"
         )
-        for demand in (step, -step)
+        for demand in (step, 0)
     )
     price = series(dispatch(case, outage="grid:3-6"), node, "price")[5 - 3]
-    assert price == pytest.approx((up - down) / (2 * step * 0.5), rel=2e-3)
+    assert price == pytest.approx((up - down) / (step * 0.5), rel=2e-3)
 
 
 def test_a_price_in_a_meshed_system_where_pressure_binds():
     case = random_system(16, periods=1)
     base = dispatch(case, gap=1e-6)
-    assert base.gap > 1e-4  # so the hull is slack, and its duals would be wrong
+    # So the hull is slack, and its duals would be wrong.
+    assert dispatch(case, relaxed=True).objective < (1 - 1e-4) * base.objective
     for node in ("g0", "g2", "h1"):
         up, down = (cost(case.add(Load(id="probe", node=node, demand=d))) for d in (1e-3, -1e-3))
         slope = (up - down) / (2e-3 * case.step_hours)

@@ -138,9 +138,10 @@ def test_a_first_or_last_period_on_reaches_the_ramp_or_the_minimum(hours, output
     assert series(result, "unit", "output") == pytest.approx(outputs)
 
 
-def test_nothing_limits_the_step_into_the_first_period():
-    result = schedule(ramping(1.0, [20], p_min=3, initial_periods=-5, startup_cost=7))
-    assert result.objective == pytest.approx(207)
+def test_only_a_unit_that_was_on_is_free_of_its_ramp_in_the_first_period():
+    warm, cold = (ramping(1.0, [20], p_min=3, initial_periods=n, startup_cost=7) for n in (5, -5))
+    assert schedule(warm).objective == pytest.approx(20 * 10)
+    assert schedule(cold).objective == pytest.approx(7 + 3 * 10 + 17 * 100)
 
 
 def test_in_dispatch_a_unit_is_on_unless_out_and_comes_back_at_its_minimum():
@@ -201,7 +202,7 @@ def test_a_commitment_that_only_the_relaxation_can_feed_is_given_up():
     assert series(schedule(case, relaxed=True), "unit", "on") == [1]
     result = schedule(case)
     assert (result.status, result.physics.exact, series(result, "unit", "on")) == (
-        "feasible",
+        "optimal",
         True,
         [0],
     )

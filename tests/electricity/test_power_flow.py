@@ -91,5 +91,5 @@ def test_a_voltage_rise_is_not_hidden_in_false_losses():
     )
     result = dispatch(case)
     assert series(result, "wind", "output") == pytest.approx([10 * 1.05 * 0.05 / 0.1], rel=1e-5)
-    assert (result.status, result.physics.exact) == ("feasible", True)
-    assert result.bound == pytest.approx(-20)
+    assert (result.status, result.physics.exact) == ("optimal", True)
+    assert dispatch(case, relaxed=True).objective == pytest.approx(-20)

@@ -62,7 +62,11 @@ def test_a_pipe_that_is_out_is_as_if_it_were_never_there(out, tmp_path):
     case = network(*CHAIN, devices=DEVICES)
     result = dispatch(case, outage=out)
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(dispatch(case.remove(out)).objective)
+    never = dispatch(case.remove(out))
+    if result.last_resorts:  # water bypasses a consumer, where otherwise load would be shed
+        assert result.shed.heat.amount < never.shed.heat.amount
+    else:
+        assert result.objective == pytest.approx(never.objective)
     audit(case, result, tmp_path)
 
 
