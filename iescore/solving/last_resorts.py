@@ -115,7 +115,7 @@ def without_fuel(program: Program, service: Service) -> list[LastResort]:
     dry[program.columns.member[off], program.columns.step[off]] = False
     binding = np.isfinite(rows.lower) & np.isin(rows.resort, (Resort.FALL_SHORT, Resort.REST))
     duties = {(rows.member[r], rows.step[r]): r for r in np.flatnonzero(binding & rows.within(dry))}
-    return [_resort(program, row, float(rows.lower[row]) or None) for row in duties.values()]
+    return [_resort(program, int(row), float(rows.lower[row]) or None) for row in duties.values()]
 
 
 def with_limits_yielding(lapsed: Operation, rows: Rows, solvers: Solvers) -> Operation:

@@ -74,7 +74,8 @@ def trace_heat(case: ies.Case, tables: Mapping[str, dict[str, Any]]) -> None:
     """
     pipes = [pipe for pipe in case.of(HeatPipe) if pipe.id in tables]
     nodes = {node.id: place for place, node in enumerate(case.of(HeatNode))}
-    if not (pipes and case.derived(is_whole)) or len(set(map(rise, case.of(HeatNode)))) == 1:
+    whole: bool = case.derived(is_whole)
+    if not (pipes and whole) or len(set(map(rise, case.of(HeatNode)))) == 1:
         return
     mass = np.array([tables[pipe.id]["mass_flow"] for pipe in pipes])
     start, end = np.array([[nodes[node] for node in pipe.nodes] for pipe in pipes]).T[:, :, None]
@@ -90,11 +91,13 @@ def trace_heat(case: ies.Case, tables: Mapping[str, dict[str, Any]]) -> None:
         at(np.broadcast_to(places, mass.shape), np.array([tables[pipe.id][name] for pipe in pipes]))
         for places, name in ((start, "heat_from"), (end, "heat_to"))
     )
+    specific = case.section(Heat).specific_heat / 1000
+    most = specific * np.array([[node.make_up_rise or 0.0] for node in case.of(HeatNode)])
     leaving, wanted = at(up, flow), np.zeros(shape)
     through = np.maximum(np.maximum(leaving, at(down, flow)), 1e-300)
     for _ in nodes:  # the heat for each kg that is wanted of a node, one pipe further up each time
         total = np.maximum(-into_pipes, 0.0) + at(up, flow * wanted[down, step])
-        before, wanted = wanted, total / through
+        before, wanted = wanted, np.minimum(total / through, most)
         if (wanted == before).all():
             break
     given = flow * wanted[down, step]
