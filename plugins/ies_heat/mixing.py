@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 import iescore as ies
-from ies_heat.components import HeatNode, HeatPipe
+from ies_heat.components import Heat, HeatNode, HeatPipe
 
 
 def rise(node: HeatNode) -> float:
