@@ -16,7 +16,7 @@ from iescore.solving.settling import settled
 from iescore.solving.solution import Point
 from iescore.solving.solvers import Solvers
 from iescore.solving.status import relative_gap
-from iescore.solving.trickles import paying_trickles
+from iescore.solving.trickles import without_paying_trickles
 
 _LARGE = 3000  # free columns, from which Ipopt is quicker than convex rounds
 _SETTLED = 1e-2  # of the gap asked for: a round that gains less is the last
@@ -115,12 +115,9 @@ def _without_trickles(
     program: Program, point: Point | None, solvers: Solvers, terms: Terms | None
 ) -> Point | None:
     """Stop each flow that pays though no pressure drives it, and solve again."""
-    narrowed = program
-    while point is not None and len(flows := paying_trickles(narrowed, point)):
-        narrowed, values = narrowed.fixed(flows, 0.0), point.values.copy()
-        values[flows] = 0.0
-        step = PenaltyStep(narrowed, solvers, terms)
-        start = Point.of(narrowed, Answer("optimal", values, np.zeros(len(program.rows))))
-        found = recover(start, step, tolerance=_tolerance(solvers))
-        point = None if found is start else found
+    while point is not None and (narrowed := without_paying_trickles(program, point)):
+        program, columns = narrowed, narrowed.columns
+        values = np.clip(point.values, columns.lower, columns.upper)
+        start = Point.of(program, Answer("optimal", values, point.duals))
+        point = recover(start, PenaltyStep(program, solvers, terms), tolerance=_tolerance(solvers))
     return point

@@ -127,7 +127,7 @@ def _with_true_islands(first: Operation, fed: Bools | None, solvers: Solvers) ->
         point, service = operation.solution.point, operation.service
         if point is None or not operation.solution.is_physical:
             break
-        now = spent(program, point.values) & ~service.out & ~flat
+        now = spent(first.program, point.values) & ~service.out & ~flat
         if not now.any():
             break
         needed = now & _is_needed(

@@ -129,7 +129,10 @@ def _globally(
     )
     best, bound = branch_and_bound(program, best, solution.bound, solvers, exhaustive=exhaustive)
     if best is not None:
-        return Solution.judged(program, best, bound, solvers.options)
+        found = Solution.judged(program, best, bound, solvers.options)
+        return attrs.evolve(
+            found, withdrawn=found.withdrawn or (solution.withdrawn and bound is None)
+        )
     if bound == math.inf:
         return Solution("infeasible")
     return attrs.evolve(solution, status="limit") if solvers.options.remaining <= 0 else solution

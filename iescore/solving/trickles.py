@@ -10,16 +10,18 @@ import numpy as np
 
 from iescore.model.law import Friction
 from iescore.model.program import Floats, Ints, Program, Uses
+from iescore.model.propagation import BoundTightener
 from iescore.residuals import EXACT
 from iescore.solving.solution import Point
 
+_STILL = 1e-5  # of a typical size: a range that only rounding keeps from zero
 _UNDRIVEN = 0.02  # the share of a flow that its drop does not explain
 
 
 def trickles(program: Program, values: Floats) -> tuple[Ints, Floats]:
     """The columns of the flows that are more than their drops drive, and by how much."""
     found = [(np.zeros(0, dtype=int), np.zeros(0))]
-    for uses in (u for u in program.laws if len(u) and isinstance(u.law, Friction)):
+    for uses in _friction(program):
         flows, x = uses.columns[0], _as_the_rows_have_it(program, uses, values)
         slope = uses.law.gradient(x, uses.parameters)[0]
         error = uses.law.error(x, uses.parameters)
@@ -34,19 +36,44 @@ def trickles(program: Program, values: Floats) -> tuple[Ints, Floats]:
     return flows, excesses
 
 
-def paying_trickles(program: Program, point: Point) -> Ints:
-    """The trickles that lower the cost, by the prices at the two ends of their pipes.
+def without_paying_trickles(program: Program, point: Point) -> Program | None:
+    """The program with the flows stopped by which a point profits from its residuals, if any."""
+    if not _friction(program):
+        return None
+    columns, values = program.columns, point.values
+    least_gain = EXACT * np.abs(program.costs(values)).sum()
+    flows, excesses = trickles(program, values)
+    # By the prices at its ends. A small load on a large pipe, whose drop is lost in the pressures'
+    # rounding, gains nothing.
+    margins = ((point.duals * program.rows.is_balance) @ program.matrix)[flows]
+    stopped = flows[margins * np.sign(values[flows]) * excesses > least_gain]
+    if _worth_of_residuals(program, point) > least_gain:
+        # A weak pipe can hide the drop that drives a strong one. Intervals have no tolerance.
+        box = BoundTightener(program).tightened(columns.lower, columns.upper)
+        flows = program.friction_flows
+        reach = 0.0 if box is None else np.maximum(-box[0], box[1])[flows]
+        stopped = np.union1d(stopped, flows[reach <= _STILL * columns.scale[flows]])
+    lower, upper = columns.lower[stopped], columns.upper[stopped]
+    stopped = stopped[(lower < upper) & (lower <= 0) & (upper >= 0)]
+    return program.fixed(stopped, 0.0) if len(stopped) else None
 
-    The others are small loads on large pipes, whose drop is lost in the pressures' rounding.
-    """
-    flows, excesses = trickles(program, point.values)
-    if not len(flows):
-        return flows
-    margins = (point.duals * program.rows.is_balance) @ program.matrix[:, flows]
-    gains = margins * np.sign(point.values[flows]) * excesses
-    columns = program.columns
-    can_stop = (columns.lower[flows] <= 0) & (columns.upper[flows] >= 0)
-    return np.asarray(flows[can_stop & (gains > EXACT * np.abs(program.costs(point.values)).sum())])
+
+def _worth_of_residuals(program: Program, point: Point) -> float:
+    """To first order, what it would cost to meet the rows and the friction laws exactly."""
+    activity, pulls = program.matrix @ point.values, point.duals @ program.matrix
+    worth = np.abs(point.duals) @ np.abs(
+        activity - np.clip(activity, program.rows.lower, program.rows.upper)
+    )
+    for uses in _friction(program):
+        x = point.values[uses.columns]
+        slopes = np.abs(uses.law.gradient(x, uses.parameters)[-1])
+        duals = np.abs(pulls[uses.columns[-1]]) / np.maximum(slopes, 1e-300)
+        worth += duals @ np.abs(uses.law.error(x, uses.parameters))
+    return float(worth)
+
+
+def _friction(program: Program) -> list[Uses]:
+    return [uses for uses in program.laws if len(uses) and isinstance(uses.law, Friction)]
 
 
 def _as_the_rows_have_it(program: Program, uses: Uses, values: Floats) -> Floats:

@@ -25,6 +25,7 @@ _LEARNT_FROM = 200  # sets
 _BROKEN = 1e-5  # how far a response must break its rows for that to be more than rounding
 _SMALL = 40  # candidates times periods, up to which a far larger M is still quick
 _CAUTION = 20.0
+_PAID = 1e-3  # of the dearest column's typical cost
 _CONFIRMED = 500  # sets, up to which the answer for a nonconvex response is checked against all
 
 
@@ -42,6 +43,7 @@ class DualSelector(Selector):
             for member in np.flatnonzero(failed.all(axis=1)).tolist():
                 self._causes.setdefault(member, set()).add(frozenset([candidate]))
         self._exposed = candidates.exposed(program)
+        self._priced = program
         self._dual = Dual(program, self._exposed)
         self._estimates: dict[OutageSet, float] = {}
         self._met: set[OutageSet] = set()
@@ -96,6 +98,22 @@ class DualSelector(Selector):
             start = found
 
     def worst(self, spared: Collection[int] = ()) -> Verdict:
+        """Beside a price that means "never", the MILP tells only whether any set must pay it."""
+        contest, program = self.contest, self.contest.program
+        verdict, cheaper = self._worst(spared), ies.compress_costs(program)
+        paid = contest.cost(verdict.chosen) >= _PAID * ies.worth(program)
+        if cheaper is program or paid or verdict.proof == "proved" or not verdict.finished:
+            return verdict
+        if contest.budget.count(contest.among(spared)) <= _CONFIRMED:
+            return Enumeration(contest).worst(spared)
+        at_lower_prices = DualSelector(contest)
+        at_lower_prices._priced, at_lower_prices._dual = (
+            cheaper,
+            Dual(cheaper, at_lower_prices._exposed),
+        )
+        return at_lower_prices._worst(spared)
+
+    def _worst(self, spared: Collection[int]) -> Verdict:
         contest, bound = self.contest, None
         self._look_for_no_response(spared)
         if not contest.known_worst(spared):
@@ -232,7 +250,7 @@ class DualSelector(Selector):
                     self._causes[member].add(cause)
         if new:
             self._exposed[list(new)] = True
-            self._dual, self._met = Dual(program, self._exposed), set()
+            self._dual, self._met = Dual(self._priced, self._exposed), set()
             for member in set(self._dual.moving.tolist()) - self._causes.keys():
                 nodes = program.members[member].nodes
                 self._causes[member] = set().union(

@@ -48,6 +48,10 @@ class Scheduler(ABC):
         """As `commit`, where only the bound matters."""
         return self.commit(terms, solvers)
 
+    def learn_from(self, other: Scheduler) -> bool:
+        """Take over what one like it found at other prices; say whether `appraise` can follow."""
+        return False
+
     def appraise(self, values: ies.Floats, result: ies.Result) -> ies.Result:
         """Add what the final plan risks to its result."""
         return result

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import attrs
 
 import ies_idr
@@ -60,6 +62,14 @@ class Day:
         self.case, self.program = self.model.case, self.model.program
         #: The nodes that are supplied from outside the case.
         self.fed = self.program.flags()
+
+    def compressed(self) -> Day | None:
+        """The same day with `ies.compress_costs` applied, if that changes anything."""
+        if (program := ies.compress_costs(self.program)) is self.program:
+            return None
+        day = copy.copy(self)
+        day.program = program
+        return day
 
     @property
     def is_whole(self) -> bool:

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 import iescore as ies
-from ies_dispatch.commitment import no_terms, scheduler_for
+from ies_dispatch.commitment import Commitment, Scheduler, no_terms, scheduler_for
 from ies_dispatch.day import Day
 from ies_dispatch.study import coordinator_of
 
@@ -67,8 +67,24 @@ def schedule_centrally(
     day = Day(case, situation.hubs, options)
     if situation.k is None and situation.uncertainty is None:
         return day.result_of(day.solve(exhaustive=True))
-    scheduler = scheduler_for(day, situation)
-    commitment = scheduler.commit(no_terms, day.solvers)
+    scheduler, first = scheduler_for(day, situation), None
+    # A price that means "never" would swamp the master problem. Lower ones give a true bound too.
+    if (cheaper := day.compressed()) is not None:
+        scout = scheduler_for(cheaper, situation)
+        commitment = scout.commit(no_terms, day.solvers)
+        if scheduler.learn_from(scout):
+            first = _carried_out(day, scheduler, commitment)
+            if first.status == "optimal" or first.objective is None or options.remaining <= 0:
+                return first
+    result = _carried_out(day, scheduler, scheduler.commit(no_terms, day.solvers))
+    if first is None or (result.objective is not None and result.status == "optimal"):
+        return result
+    return min(first, result, key=lambda r: (r.gap is None, r.gap or 0.0))
+
+
+def _carried_out(day: Day, scheduler: Scheduler, commitment: Commitment) -> ies.Result:
+    """The day under these commitments, with exact physics and its worst case."""
+    case, options = day.case, day.solvers.options
     if commitment.values is None:
         if commitment.finished and not commitment.notes:  # the day itself has no answer
             return day.result_of(day.solve())

@@ -55,6 +55,11 @@ class Hedged(Scheduler, TwoStage[Floats]):
         values[self._whole] = bounds.best
         return Commitment(values, bounds.lower, bounds.finished)
 
+    def learn_from(self, other: Scheduler) -> bool:
+        assert isinstance(other, Hedged)
+        self._scenarios, self._solvers = list(other._scenarios), other._solvers
+        return True
+
     def decide(self) -> tuple[Floats, float] | None:
         answer = self._solvers.solve(self._master.problem, self._solvers.options.gap / 2)
         if answer.status == "infeasible":

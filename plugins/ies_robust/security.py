@@ -30,6 +30,9 @@ class Secure(Scheduler, TwoStage[ies.Answer]):
     from a master with the loop laws linearised, and only the bound from the cone.
     """
 
+    _solvers: ies.Solvers
+    _master: SecureMaster
+
     def __init__(self, day: Day, k: contingency.BudgetLike) -> None:
         self._day, self._response = day, contingency.Response(day)
         # A schedule that needs a last resort does not ride the outage out.
@@ -43,6 +46,11 @@ class Secure(Scheduler, TwoStage[ies.Answer]):
     @staticmethod
     def carriers(case: ies.Case) -> Collection[str]:
         return case.section(contingency.ContingencySettings).carriers or case.registry.carriers
+
+    def learn_from(self, other: Scheduler) -> bool:
+        assert isinstance(other, Secure)
+        self._scenarios, self._solvers = list(other._scenarios), other._solvers
+        return True
 
     def bound(self, terms: Terms, solvers: ies.Solvers) -> Commitment:
         self._solvers, self._terms = solvers, terms

@@ -28,11 +28,21 @@ pytestmark = pytest.mark.skipif(not DATA.name, reason="IES_PUBLIC_DATA is not se
         pytest.param("1354_pegase", 1_258_800, 1.57, marks=pytest.mark.slow),
     ],
 )
-def test_pglib(name, optimum, conic_gap):
-    result = dispatch(DATA / "pglib" / f"pglib_opf_case{name}.m")
+@pytest.mark.parametrize("shed_cost", [None, 1e9])
+def test_pglib(name, optimum, conic_gap, shed_cost):
+    result = dispatch(
+        DATA / "pglib" / f"pglib_opf_case{name}.m", set={"loads.shed_cost": shed_cost}
+    )
     assert result.physics["exact"]
     assert result.objective == pytest.approx(optimum, rel=5e-4)
     assert 0 <= 100 * result.gap <= conic_gap
+
+
+@pytest.mark.parametrize("shed_cost", [1e9, 1e12])
+def test_never_shedding_leaves_the_dc_optimum_of_ieee_118(shed_cost):
+    changes = {"electricity.model": "dc", "loads.shed_cost": shed_cost}
+    result = dispatch(DATA / "pglib" / "pglib_opf_case118_ieee.m", set=changes)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(93_132.68, abs=0.01))
 
 
 def test_the_distribution_cases_are_turned_into_per_unit():
