@@ -33,7 +33,9 @@ class Agreement:
             "physics": "relaxed" if solvers.options.relaxed else "exact",
         }
 
-    def near(self, volumes: Floats, *, firmness: float, cut_only: bool = False) -> Floats:
+    def near(
+        self, volumes: Floats, *, firmness: float, cut_only: bool = False, by_cuts: bool = True
+    ) -> Floats:
         """Each operator in turn keeps to the volumes, or moves them if that is worth its while.
 
         The pull hardens with each pass, so the side that minds least gives way.
@@ -50,6 +52,8 @@ class Agreement:
             if all(self._keeps_to(participant, volumes) for participant in market.participants):
                 break
         else:
+            if not by_cuts:
+                raise NoAgreementError
             volumes = self._by_cuts(volumes)
         self.terms |= {"targets": volumes, "firmness": FIRMEST}
         return volumes

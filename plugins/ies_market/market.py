@@ -60,6 +60,8 @@ class Market:
         self.is_trade = np.array([b.is_trade for b in self.borders], dtype=bool).reshape(-1, 1)
         self.sellers = [platform.operator_of(border.node) for border in self.borders]
         self.carriers = [platform.get(border.node, BorderNode).carrier for border in self.borders]
+        #: Whether a line or pipe crosses a border, so that more than flows must agree.
+        self.has_ties = any(border.kind == "variable" for border in self.borders)
         self.registry, self.step_hours = platform.registry, platform.step_hours
         #: Whether each border is out of use.
         self.closed = np.zeros(self.shape, dtype=bool)
@@ -168,6 +170,15 @@ class Market:
         """How far the two sides' quantities, and their prices, differ, relative to their sizes."""
         primal = np.abs(round.bought - round.sold) / self.sizes
         return primal, np.abs(round.bid - round.ask) / self.price_sizes(round.prices) * ~self.closed
+
+    def residual(self, round: Round) -> float:
+        """The worst of a round's primal and dual residuals, which are relative."""
+        return float(np.max(self.disagreement(round), initial=0.0))
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether each participant's last plan obeys its physics."""
+        return max(self.residuals.values(), default=0.0) <= ies.EXACT
 
     def price_sizes(self, prices: Floats) -> Floats:
         """A typical price for each border, as one column.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,18 +10,26 @@ import attrs
 import numpy as np
 
 import iescore as ies
-from ies_market.agreement import Agreement
+from ies_market.agreement import FIRMEST, Agreement
+from ies_market.bounds import Bounds
+from ies_market.interior.search import Search
 from ies_market.market import Market, Round
+from ies_market.terms import NoAnswerError, SilenceError
 from iescore import Floats
 
 _REPAIR_FROM = 1e-2  # a residual: the rounds are convex, and so sure to converge, until this near
 _COMMIT_FROM = 1e-2
 _NEARLY_EXACT = 1e-3
+_PATIENCE_WITH_TIES, _PATIENCE = 15, 60
+_FIRST_PULL = 1e-2
 
 
 @attrs.frozen(eq=False)
 class Clearing:
-    """`terms` are those that everyone has answered with exactly the `volumes`."""
+    """`terms` are those that everyone has answered with exactly the `volumes`.
+
+    `plan_notes` are true only if the plan turns out to obey the physics.
+    """
 
     prices: Floats
     volumes: Floats
@@ -29,6 +37,7 @@ class Clearing:
     converged: bool
     notes: tuple[str, ...] = ()
     bounds: bool = True  # whether the operators still face the problem that was set
+    plan_notes: tuple[str, ...] = ()
 
 
 class Negotiation:
@@ -38,56 +47,174 @@ class Negotiation:
         self, market: Market, options: ies.Options, normal_prices: Callable[[], Floats]
     ) -> None:
         self.market, self.options, self.normal_prices = market, options, normal_prices
-        self._solvers = ies.Solvers(market.registry, attrs.evolve(options, patient=True))
+        self._solvers = ies.Solvers(market.registry, options).finishing()
         #: For each round: how far the quantities, and the prices, of the two sides differ.
         self.history: list[tuple[float, float]] = []
+        self.bounds = Bounds(market, options.gap)
+        #: Whether the last round came within the limits.
+        self.was_in_time = True
+        self._first = 0  # the history's length when this run began
+        self._best, self._least, self._converged = market.standing, math.inf, False
+
+    @property
+    def is_open(self) -> bool:
+        """Whether both rounds and time remain."""
+        return self._rounds < self.market.settings.max_rounds and self.options.remaining > 0
+
+    @property
+    def overtime(self) -> float:
+        """The seconds that are left for the final plan."""
+        return self._solvers.options.remaining
+
+    @property
+    def _rounds(self) -> int:
+        return len(self.history) - self._first
 
     def record(self, round: Round) -> float:
         """Note a round, and return the worse of its residuals."""
         market = self.market
-        primal, dual = market.disagreement(round)
-        self.history.append((float(primal.max(initial=0.0)), float(dual.max(initial=0.0))))
+        primal, dual = (float(own.max(initial=0.0)) for own in market.disagreement(round))
+        self.was_in_time = self.is_open
+        if self.was_in_time or not self._rounds:
+            self.history.append((primal, dual))
+        what = f"round {len(self.history)}" if self.was_in_time else "the final plan"
         self.options.progress(
-            f"Periods {market.periods[0]}-{market.periods[-1]}, round {len(self.history)}: "
-            "quantities differ by {:.1e}, prices by {:.1e}".format(*self.history[-1])
+            f"Periods {market.periods[0]}-{market.periods[-1]}, {what}: "
+            f"quantities differ by {primal:.1e}, prices by {dual:.1e}"
         )
-        return max(self.history[-1])
+        return max(primal, dual)
 
     def run(self, rounds: Iterator[Round]) -> Clearing:
-        market, settings = self.market, self.market.settings
-        best, least, converged = market.standing, np.inf, False
-        for number, round in enumerate(itertools.islice(rounds, settings.max_rounds), start=1):
-            residual = self.record(round)
-            if not market.commit and self.options.remaining > 0:
-                # Integer choices need not settle, so they are made once, when the prices have.
-                market.commit = residual <= _COMMIT_FROM or 2 * number >= settings.max_rounds
-                best = round
-                continue
-            if residual <= least or market.physics != "relaxed":
-                best, least = round, residual
-            physical = (
-                market.physics != "relaxed"
-                and max(market.residuals.values(), default=0.0) <= _NEARLY_EXACT
-            )
-            if converged := residual <= settings.tolerance and (physical or self.options.relaxed):
-                break
-            if self.options.remaining <= 0:
-                break
-            if residual <= max(_REPAIR_FROM, settings.tolerance) and not self.options.relaxed:
-                if market.physics == "relaxed":  # a coordinator that only takes quotes gets no more
-                    market.residuals.clear()
-                market.physics = "repairing"
-        agreement = self.agreement(best.prices)
-        volumes = agreement.near(best.volumes, firmness=1e-2)
-        why = "the time limit" if self.options.remaining <= 0 else "the last round"
-        note = (
-            f"The operators had not agreed by {why} (residual {least:.1e}, tolerance "
-            f"{settings.tolerance:g}). This is the nearest plan that all of them can carry out."
-        )
-        return Clearing(
-            best.prices, volumes, agreement.terms, converged, () if converged else (note,)
-        )
+        """The coordinator's rounds; and the interior-point method, where they fall short."""
+        market, failure = self.market, None
+        self._first, self._least, self._converged = len(self.history), math.inf, False
+        self.bounds = Bounds(market, self.options.gap)
+        try:
+            self._follow(rounds, until_stalled=True)
+        except SilenceError:
+            raise
+        except NoAnswerError as error:  # a solver may fail on terms that have gone astray
+            if error.status == "infeasible":
+                raise
+            failure = error
+        if not (market.commit or self._converged):
+            self._commit()
+        search = Search(self)
+        if not search.is_possible and failure:
+            raise failure
+        stalled = self.is_open and not self._converged
+        if search.is_possible and (clearing := self._with_search(search, stalled)):
+            return clearing
+        if stalled and not failure:
+            self._follow(rounds, until_stalled=False)
+        return self._nearest()
 
     def agreement(self, prices: Floats) -> Agreement:
         self.market.commit = True
         return Agreement(self.market, prices, self._solvers)
+
+    def _follow(self, rounds: Iterator[Round], *, until_stalled: bool) -> None:
+        market, settings, relaxed = self.market, self.market.settings, self.options.relaxed
+        while self.is_open or not self._rounds:
+            if (round := next(rounds, None)) is None:
+                return
+            residual = self.record(round)
+            if not market.commit and self.options.remaining > 0:
+                # Integer choices need not settle, so they are made once, when the prices have.
+                market.commit = residual <= _COMMIT_FROM or self._is_half_over
+                self._best = round
+            else:
+                if residual <= self._least or market.physics != "relaxed":
+                    self._best, self._least = round, residual
+                worst = max(market.residuals.values(), default=0.0)
+                physical = market.physics != "relaxed" and worst <= _NEARLY_EXACT
+                self._converged = residual <= settings.tolerance and (physical or relaxed)
+                if self._converged:
+                    return
+                if residual <= max(_REPAIR_FROM, settings.tolerance) and not relaxed:
+                    if market.physics == "relaxed":  # one that only takes quotes gets no more
+                        market.residuals.clear()
+                    market.physics = "repairing"
+            if until_stalled and self._has_stalled:
+                return
+
+    @property
+    def _is_half_over(self) -> bool:
+        by_time = self.options.remaining < self.options.elapsed
+        return by_time or 2 * self._rounds >= self.market.settings.max_rounds
+
+    @property
+    def _has_stalled(self) -> bool:
+        """Whether the last rounds have failed to bring the residual down to a third."""
+        market = self.market
+        patience = market.settings.patience or (
+            _PATIENCE_WITH_TIES if market.has_ties else _PATIENCE
+        )
+        residuals = np.max(self.history[self._first :], axis=1)
+        return (
+            len(residuals) > patience
+            and 3 * residuals[-patience:].min() > residuals[:-patience].min()
+        )
+
+    def _commit(self) -> None:
+        """Have the operators decide their commitments, at the best prices that can be had."""
+        market = self.market
+        if self.is_open and (relaxed := Search(self).relaxation()) is not None:
+            self._best = relaxed.round
+        prices, market.commit = self._best.prices, True
+        market.ask(prices, self._best.volumes, market.price_sizes(prices) / market.sizes)
+
+    def _with_search(self, search: Search, stalled: bool) -> Clearing | None:
+        """Small residuals do not prove an agreement, since a stiff tie magnifies them. A bound does."""
+        market, first, cost = self.market, None, math.inf
+        if self._converged or not (stalled or market.has_ties):
+            first, cost = self._first_plan()
+        if first is not None:
+            self.bounds.raise_at(first.prices)
+            if self.bounds.meets(cost):
+                return first
+        search.run(cost)
+        plan = search.plan
+        if plan is None or (
+            cost < plan.cost and not ies.relative_gap(cost, plan.cost) <= self.options.gap
+        ):
+            return first
+        if first is not None and first.converged and not search.agreed and cost <= plan.cost:
+            return first
+        prices = plan.round.prices
+        terms = self.agreement(prices).terms | {"targets": plan.volumes, "firmness": FIRMEST}
+        return self._clearing(prices, plan.volumes, terms | {"kept": True}, search.agreed)
+
+    def _first_plan(self) -> tuple[Clearing | None, float]:
+        """The plan nearest to the rounds' volumes and its cost, if that is quickly found."""
+        try:
+            clearing = self._nearest(by_cuts=False)
+        except SilenceError:
+            raise
+        except NoAnswerError:
+            return None, math.inf
+        positions = self.market.each(lambda p: (bidder := p.bidder()) and bidder.position())
+        costs = [p.cost for p in positions if p and p.cost is not None]
+        exact = self.options.relaxed or self.market.is_exact
+        return (
+            (clearing, sum(costs)) if exact and len(costs) == len(positions) else (None, math.inf)
+        )
+
+    def _nearest(self, *, by_cuts: bool = True) -> Clearing:
+        agreement = self.agreement(self._best.prices)
+        volumes = agreement.near(self._best.volumes, firmness=_FIRST_PULL, by_cuts=by_cuts)
+        return self._clearing(self._best.prices, volumes, agreement.terms, self._converged)
+
+    def _clearing(
+        self, prices: Floats, volumes: Floats, terms: dict[str, Any], converged: bool
+    ) -> Clearing:
+        if converged:
+            return Clearing(prices, volumes, terms, True)
+        why = "the time limit" if self.options.remaining <= 0 else "the last round"
+        least = min(self._least, max(self.history[-1], default=0.0)) if self.history else math.inf
+        note = (
+            f"The operators had not agreed by {why} (residual {least:.1e}, tolerance "
+            f"{self.market.settings.tolerance:g})."
+        )
+        plan_note = "This is a plan that all of them can carry out, and may not be the cheapest."
+        return Clearing(prices, volumes, terms, False, (note,), plan_notes=(plan_note,))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 from scipy import sparse
@@ -9,11 +11,25 @@ from scipy import sparse
 import iescore as ies
 from ies_market.borders import BORDER_TABLES, VOLUME, Border, negotiated
 from ies_market.commitments import Commitments
+from ies_market.interior.bidding import Bidding
 from ies_market.terms import NoAnswerError, Participant, Reply, Signals, Terms
 from iescore import Floats
 
 _MOST_REPAIRS = 40
-_SHARP = ies.EXACT / 5
+
+
+class _RepairStep(ies.Step):
+    """A round of repair under the platform's terms."""
+
+    def __init__(self, once: Callable[[], tuple[ies.Point, ies.Answer, ies.Repair]]) -> None:
+        self._once = once
+        #: The answer behind each point, whose further duals are the marginal prices.
+        self.answers: dict[ies.Point, ies.Answer] = {}
+
+    def take(self, point: ies.Point) -> ies.Point:
+        point, self.answers[point], repair = self._once()
+        self.converged, self.exhausted = repair.is_idle, repair.exhausted
+        return point
 
 
 class Operator(Participant):
@@ -76,6 +92,8 @@ class Operator(Participant):
         return self._respond(terms, cap)
 
     def quote(self, prices: Floats) -> tuple[float, Floats]:
+        if self._operation.resorts:  # what it now solves is not the problem that was set
+            return -np.inf, np.zeros_like(prices)
         terms = Terms(prices=prices, targets=0 * prices, penalties=0 * prices)
         if self._commitments and self._commitments.has_choices:
             bound, values = self._commitments.bound(lambda p: self._under(p, terms, None))
@@ -83,9 +101,21 @@ class Operator(Participant):
         answer = self._solvers.solve(self._under(self._relaxation(), terms, None))
         if answer.status != "optimal":
             return -np.inf, np.zeros_like(prices)
-        return answer.bound, answer.values[self._columns]
+        return max(answer.bound, self._compressed_bound(terms)), answer.values[self._columns]
+
+    def bidder(self) -> Bidding:
+        self._bidding = self._bidding or Bidding(
+            self._operation.program,
+            self._columns,
+            self._sizes,
+            self._completed,
+            lambda: self._point,
+        )
+        return self._bidding
 
     def confirm(self, terms: Terms) -> ies.Result:
+        if terms.kept and self._bidding and self._bidding.kept:
+            self._point = self._bidding.kept
         point = self._point
         agreed = point is not None and self._distance(point, terms.targets) <= ies.EXACT
         if not agreed or (terms.physics == "exact" and not (point and point.physics.exact)):
@@ -141,6 +171,8 @@ class Operator(Participant):
         self._relaxed: ies.Convex | None = None
         self._repair: ies.Repair | None = None
         self._point: ies.Point | None = None
+        self._choice = np.zeros(0)
+        self._bidding: Bidding | None = None
 
     def _take_last_resorts(self) -> None:
         """For when even free trade leaves no answer."""
@@ -164,11 +196,25 @@ class Operator(Participant):
             return attrs.evolve(self._relaxed, integer=np.zeros(self._relaxed.width, dtype=bool))
         return self._relaxed
 
+    def _compressed_bound(self, terms: Terms) -> float:
+        """Beside a price that means "never", a solver's tolerance swallows the running costs."""
+        program = self._operation.program
+        if (compressed := ies.compress_costs(program)) is program:
+            return -np.inf
+        answer = self._solvers.solve(self._under(ies.relax(compressed).problem, terms, None))
+        return answer.bound if answer.status == "optimal" else -np.inf
+
+    def _completed(self, problem: ies.Convex) -> ies.Convex:
+        """With a schedule's duties, and the last plan's integer choices once those are made."""
+        problem = self._commitments.holding(problem) if self._commitments else problem
+        chosen = problem.has_choices and len(self._choice) == problem.integer.sum()
+        return problem.with_choice(self._choice) if chosen else problem
+
     def _respond(self, terms: Terms, cap: float | None) -> Reply:
         if terms.physics == "relaxed" or self._point is None:
             answer = self._solve(self._relaxation(), terms, cap)
         if terms.physics == "repairing":
-            answer = self._repair_once(terms, cap)
+            answer = self._repair_once(terms, cap)[1]
         if terms.physics == "exact":
             answer = self._repair_fully(terms, cap)
         assert self._point is not None
@@ -183,28 +229,32 @@ class Operator(Participant):
         marginals = terms.prices + np.where(self._buying[:, None], pull, -pull)
         return Reply(quantities, marginals, self._point.physics.residual)
 
-    def _repair_once(self, terms: Terms, cap: float | None) -> ies.Answer:
+    def _repair_once(
+        self, terms: Terms, cap: float | None
+    ) -> tuple[ies.Point, ies.Answer, ies.Repair]:
         assert self._point is not None
         self._repair = self._repair or ies.Repair(self._operation.program)
-        answer = self._solve(self._repair.around(self._point.values), terms, cap)
-        self._repair.learn(answer)
-        return answer
+        problem = self._repair.around(self._point.values)
+        self._repair.learn(answer := self._solve(problem, terms, cap))
+        # Plans at different quantities compare only by their cost under the terms.
+        whole = attrs.evolve(self._point, cost=self._point.cost + self._charge(answer, terms))
+        return whole, answer, self._repair
 
     def _repair_fully(self, terms: Terms, cap: float | None) -> ies.Answer:
         """Afresh, since penalties that rose under other terms would hold the plan where it is."""
-        self._repair, settled = None, ies.EXACT * ies.worth(self._operation.program)
-        for _ in range(_MOST_REPAIRS):
-            assert self._point is not None
-            before, answer = self._point, self._repair_once(terms, cap)
-            residual = self._point.physics.residual
-            sharp = residual <= _SHARP or before.physics.residual / 3 < residual <= ies.EXACT
-            if sharp and (
-                self._repair is None
-                or self._repair.is_idle
-                or abs(self._point.cost - before.cost) <= settled
-            ):
-                break
+        assert self._point is not None
+        self._repair, step = None, _RepairStep(lambda: self._repair_once(terms, cap))
+        best = ies.recover(self._point, step, rounds=_MOST_REPAIRS)
+        answer = step.answers[best] if best in step.answers else [*step.answers.values()][-1]
+        self._point = ies.Point.of(self._operation.program, answer)
         return answer
+
+    def _charge(self, answer: ies.Answer, terms: Terms) -> float:
+        """What the terms add to a plan's cost, but for a constant."""
+        away = answer.values[self._columns] - terms.targets
+        paid = np.where(self._buying[:, None], terms.prices, -terms.prices) * away
+        firm = terms.firmness * ies.worth(self._operation.program) * np.abs(away) / self._sizes
+        return float((self.case.step_hours * (paid + terms.penalties / 2 * away**2) + firm).sum())
 
     def _solve(self, problem: ies.Convex, terms: Terms, cap: float | None) -> ies.Answer:
         problem = self._commitments.holding(problem) if self._commitments else problem
@@ -217,6 +267,7 @@ class Operator(Participant):
             status = "infeasible" if answer.status == "infeasible" else "limit"
             raise NoAnswerError(status, f"{self.name} found no plan ({answer.status}).")
         self._point = ies.Point.of(self._operation.program, answer)
+        self._choice = answer.values[problem.integer]
         return answer
 
     def _under(self, problem: ies.Convex, terms: Terms, cap: float | None) -> ies.Convex:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
@@ -24,6 +23,13 @@ from ies_market.terms import NoAgreementError, NoAnswerError, Participant
 from iescore import Floats
 
 
+def _cores() -> int:
+    """Unlike the operating system's count, loky's respects a container's quota."""
+    import loky
+
+    return int(loky.cpu_count())
+
+
 class Platform(ies.Planner):
     def __init__(
         self, coordinator: MarketCoordinator, case: ies.Case, options: ies.Options
@@ -39,11 +45,11 @@ class Platform(ies.Planner):
         else:
             self._platform, parts = split(case)
             # The time limit ends the rounds, not an operator's solve: a final plan is still owed.
-            patient = attrs.evolve(options, patient=True, progress=lambda *_: None)
-            self._participants = [Operator(name, part, patient) for name, part in parts.items()]
+            finishing = attrs.evolve(options, overtime=True, progress=lambda *_: None)
+            self._participants = [Operator(name, part, finishing) for name, part in parts.items()]
         # Threads will do: solvers and sockets release Python's lock, and Pyomo is done by then.
-        cores = len(self._participants) if self.remote else os.cpu_count()
-        self._pool = ThreadPoolExecutor(options.jobs or cores)
+        threads = options.jobs or (len(self._participants) if self.remote else _cores())
+        self._pool = ThreadPoolExecutor(threads)
 
     def close(self, finished: bool) -> None:
         self._pool.shutdown(cancel_futures=True)
@@ -68,14 +74,17 @@ class Platform(ies.Planner):
         market = negotiation.market
         market.prepare(situation)
         try:
-            return self._coordinator.clear(negotiation)
+            clearing = self._coordinator.clear(negotiation)
+            physical = market.is_exact or clearing.terms.get("kept") or self._options.relaxed
+            if physical or not market.has_ties or negotiation.overtime <= 0:
+                return clearing
         except NoAgreementError:
-            if all(border.kind == "port" for border in market.borders):
+            if not market.has_ties:
                 raise
         market.prepare(situation, open_ties=True)
         clearing = self._coordinator.clear(negotiation)
         note = "No flows were found that both ends of each tie can keep to, so the ties are open."
-        return attrs.evolve(clearing, converged=False, bounds=False, notes=(note,))
+        return attrs.evolve(clearing, converged=False, bounds=False, notes=(note,), plan_notes=())
 
     def _negotiation(self, situation: ies.Situation) -> Negotiation:
         market = Market(self._platform, self._participants, situation.periods, self._pool)

@@ -27,6 +27,15 @@ class MarketSettings(ies.Settings):
         above=0,
     )
     max_rounds: int = ies.column("When to give up.", 300, least=1)
+    patience: int | None = ies.column(
+        "Rounds with little progress before the interior-point method takes over; by default 15 "
+        "with ties, and 60 without.",
+        None,
+        least=1,
+    )
+    starts: int = ies.column(
+        "How many of its starts must reach a plan that no bound proves optimal.", 3, least=1
+    )
     prices: dict[str, float] = ies.column(
         "For the baselines, a price by carrier or by trade; by default the normal day's mean.",
         {},

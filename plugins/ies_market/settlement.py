@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import attrs
@@ -17,7 +16,9 @@ def settled(
     case: ies.Case, situation: ies.Situation, negotiation: Negotiation, clearing: Clearing
 ) -> ies.Result:
     market, options = negotiation.market, negotiation.options
-    bound = _bound(market, clearing) if clearing.bounds and not situation.keep else None
+    bounded = clearing.bounds and not situation.keep
+    if bounded:
+        negotiation.bounds.raise_at(clearing.prices)
     parts = market.each(
         lambda participant: participant.confirm(market.terms(participant, **clearing.terms))
     )
@@ -30,12 +31,7 @@ def settled(
     # The whole obeys the physics if each part does, and the two sides of each border agree.
     borders = ies.Physics(max(part.mismatch for part in parts), "the agreement at a border")
     physics = ies.Physics.worst([borders, ies.Physics.of(result.physics)]).figures
-    gap = None if bound is None else ies.relative_gap(result.objective, bound)
-    if bound is not None and gap is not None and gap <= ies.EXACT:
-        bound = min(bound, result.objective)
-    status = "optimal" if gap is not None and gap <= options.gap else "feasible"
-    physical = physics["exact"] and all(part.status != "relaxed" for part in parts)
-    status = status if physical and not options.relaxed else "relaxed"
+    physical = all(part.status != "relaxed" for part in parts)
     details = {
         key: value for key, value in result.details.items() if key not in ("mismatch", "caveats")
     }
@@ -43,9 +39,7 @@ def settled(
         details["day_cost"] = result.objective - details["response_cost"]
     result = attrs.evolve(
         result,
-        status=status if clearing.converged else "limit",
-        bound=bound,
-        gap=gap,
+        status="feasible" if physical else "relaxed",
         physics=physics,
         operators=ies.settle(costs, trades),
         details=details | {"rounds": len(negotiation.history), "converged": clearing.converged},
@@ -53,19 +47,12 @@ def settled(
     )
     remote = [note for part in parts if not part.columns for note in part.notes]
     caveats = [note for part in parts for note in part.details.get("caveats", ())]
-    return ies.with_notes(result, case, *clearing.notes, *caveats, *remote)
-
-
-def _bound(market: Market, clearing: Clearing) -> float | None:
-    """At any prices, the least costs of operators who take them as given add up to a bound."""
-    prices = clearing.prices
-    # A price on what has no limits, such as an angle, would let a price-taker gain without end.
-    limited = [b.kind == "port" or math.isfinite(b.upper - b.lower) for b in market.borders]
-    prices = prices * np.reshape(limited, (-1, 1))
-    total = sum(
-        market.each(lambda participant: participant.quote(prices[market.place(participant)[1]])[0])
-    )
-    return total if math.isfinite(total) else None
+    carried_out = physical and physics["exact"] and not options.relaxed
+    notes = (*clearing.notes, *clearing.plan_notes * carried_out, *caveats, *remote)
+    result = ies.with_notes(result, case, *notes)
+    result = ies.assessed(result, negotiation.bounds.best if bounded else None, options)
+    # Without agreement the prices settle nothing, however near the bound the plan may be.
+    return result if clearing.converged else attrs.evolve(result, status="limit")
 
 
 def _trades(market: Market, clearing: Clearing, periods: range, hours: float) -> Any:

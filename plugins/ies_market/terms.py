@@ -6,12 +6,15 @@ Arrays have a row for each of the operator's borders, ordered by id, and a colum
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import attrs
 
 import iescore as ies
 from iescore import Bools, Floats
+
+if TYPE_CHECKING:
+    from ies_market.interior.messages import Bidder
 
 
 @attrs.frozen(eq=False)
@@ -32,8 +35,8 @@ class Terms:
     shed no more than you would if you sold nothing.
 
     `physics` is `relaxed`; `repairing`, for one more round of repair; or `exact`. In a schedule,
-    units may be
-    partly on until the first terms that say `commit`: decide then, and keep to it.
+    units may be partly on until the first terms that say `commit`: decide then, and keep to it.
+    With `kept`, what is to be confirmed is the plan kept from the interior-point method.
     """
 
     prices: Floats
@@ -45,6 +48,7 @@ class Terms:
     own_first: bool = False
     physics: Literal["relaxed", "repairing", "exact"] = "relaxed"
     commit: bool = True
+    kept: bool = False
 
 
 @attrs.frozen(eq=False)
@@ -62,6 +66,10 @@ class NoAnswerError(Exception):
     def __init__(self, status: str, message: str, result: ies.Result | None = None) -> None:
         super().__init__(message)
         self.status, self.result = status, result
+
+
+class SilenceError(NoAnswerError):
+    """A remote operator cannot be reached."""
 
 
 class NoAgreementError(NoAnswerError):
@@ -93,6 +101,10 @@ class Participant(ABC):
     @abstractmethod
     def recognises(self, outages: tuple[ies.Outage, ...]) -> list[bool]:
         """Which of these outages are of its own components."""
+
+    def bidder(self) -> Bidder | None:
+        """Its part in the interior-point method, if it has one."""
+        return None
 
     def close(self, finished: bool) -> None:  # noqa: B027  (one in this process has nothing to release)
         """The run is over."""

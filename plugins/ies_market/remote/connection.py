@@ -12,7 +12,7 @@ import iescore as ies
 from ies_market.remote import wire
 from ies_market.remote.access import is_loopback
 from ies_market.settings import MarketSettings
-from ies_market.terms import NoAnswerError
+from ies_market.terms import SilenceError
 
 _PAUSE = 0.25  # seconds between attempts
 
@@ -53,7 +53,7 @@ class Connection:
                     return self._accepted(status, reply)
                 why = f"HTTP status {status}"
             time.sleep(_PAUSE)
-        raise NoAnswerError(
+        raise SilenceError(
             "limit",
             f"{self.name} at {self._url} did not answer within {self._timeout:g} s ({why}). "
             "Once it is back, the same command resumes from the last round.",
