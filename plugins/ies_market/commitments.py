@@ -42,7 +42,10 @@ class Commitments:
     def __init__(self, case: ies.Case, situation: ies.Situation, options: ies.Options) -> None:
         day = dispatch.Day(case, "full", options)
         if not day.program.commitments.any() and case.section(dispatch.ScheduleSettings).reserve:
-            day = dispatch.Day(case.set({"schedule.reserve": 0}), "full", options)
+            # Not `case.set`, which would check the settings as if this were a whole case.
+            settings = [s for s in case.settings if not isinstance(s, dispatch.ScheduleSettings)]
+            unreserved = attrs.evolve(case.section(dispatch.ScheduleSettings), reserve=0.0)
+            day = dispatch.Day(attrs.evolve(case, settings=[*settings, unreserved]), "full", options)
         own = {
             c.carrier
             for c in case.components

@@ -141,8 +141,20 @@ def _platform(case: ies.Case, borders: list[Border], names: list[str]) -> ies.Ca
     return attrs.evolve(_part(case, components, "the platform"), events=events)
 
 
+def _without(ids: set[str], settings: ies.Settings) -> ies.Settings:
+    """A list of ids, such as those that never fail, keeps only a part's own."""
+    lists = {
+        name: tuple(entry for entry in value if entry not in ids)
+        for name, value in attrs.asdict(settings, recurse=False).items()
+        if isinstance(value, tuple) and all(isinstance(entry, str) for entry in value)
+    }
+    return attrs.evolve(settings, **lists)
+
+
 def _part(case: ies.Case, components: list[ies.Component], whose: str) -> ies.Case:
     carriers = {c.carrier for c in components if isinstance(c, ies.Node)}
+    foreign = set(case.ids) - {c.id for c in components}
+    foreign -= {*case.carriers, *case.registry.carriers, *case.tables, *case.registry.tables}
     return ies.Case(
         name=case.name,
         description=f"The part of {case.name} that belongs to {whose}.",
@@ -150,6 +162,10 @@ def _part(case: ies.Case, components: list[ies.Component], whose: str) -> ies.Ca
         periods=case.periods,
         step_hours=case.step_hours,
         components=components,
-        settings=[s for s in case.settings if s.name in carriers or not isinstance(s, ies.Carrier)],
+        settings=[
+            _without(foreign, s)
+            for s in case.settings
+            if s.name in carriers or not isinstance(s, ies.Carrier)
+        ],
         registry=case.registry,
     )

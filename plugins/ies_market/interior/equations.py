@@ -11,6 +11,7 @@ import iescore as ies
 from iescore import Floats, Ints
 
 _STEP = 1e-6  # of an argument's typical size, for second derivatives by differences
+_TRICKLE = 3e-3  # of a flow's typical size
 _HAIR = 1e-9  # of a column's typical size: this near a bound is on it
 
 #: The rows, columns and values of a sparse matrix.
@@ -139,6 +140,22 @@ class Equations:
             hessian.append(self._bends(uses, values, multipliers[first : first + len(uses)] / size))
             first += len(uses)
         return joined(jacobian), joined(hessian)
+
+    def trickles(self, variables: Floats, multipliers: Floats) -> tuple[Ints, Floats]:
+        """The columns that are curved in a law and all but zero, and what each gains.
+
+        A law that goes as the square of a flow is missed by only the square of a small one.
+        """
+        values, first, problem = self.values(variables), self._linear.shape[0], self.problem
+        columns, gains = [np.zeros(0, dtype=int)], [np.zeros(0)]
+        for uses in self._laws:
+            curved = uses.columns[list(uses.law.curved)]
+            shares = np.abs(values[curved]) / problem.scale[curved]
+            small = (shares < _TRICKLE) & (problem.lower[curved] <= 0) & (problem.upper[curved] >= 0)
+            columns.append(curved[small])
+            gains.append((np.abs(multipliers[first : first + len(uses)]) * shares**2)[small])
+            first += len(uses)
+        return np.concatenate(columns), np.concatenate(gains)
 
     def _bends(self, uses: ies.Uses, values: Floats, weights: Floats) -> Entries:
         x, scale = values[uses.columns], self.problem.scale[uses.columns]

@@ -26,7 +26,7 @@ _FIRST_CENTRING, _LEAST_CENTRING = 0.2, 0.1
 _LEAST_BARRIER = 1e-11  # of the level
 _KEEPING_PACE = 1e-4  # of the level: the barrier falls no faster than the infeasibility
 _LEVEL = 1e-3  # of the largest multiplier, where that is far above the running costs
-_SHARED_PENALTY = 0.3  # of the largest multiplier: penalties rise together, or misses only move
+_SHARED_PENALTY = 1.0  # of the largest multiplier: penalties rise together, or misses only move
 _DEAR, _LARGE_MISS, _CLIMB = 100.0, 1e-2, 10.0
 _FLAT = 1e-6  # of the cost: an uncertainty from which only the physics is left to settle
 _DAMPING, _MOST_DAMPING = 3.0, 1e4
@@ -58,11 +58,11 @@ class CentralPath:
         entries = np.arange(np.prod(market.shape)).reshape(market.shape)
         self._entries = {p.name: entries[market.place(p)[1]].ravel() for p in market.participants}
 
-    def iterates(self, penalty: float, seed: int, *, relaxed: bool) -> Iterator[Iterate]:
+    def iterates(self, penalty: float, seed: int, *, relaxed: bool, trickle: float | None = None) -> Iterator[Iterate]:
         """For as long as more are wanted. `penalty` is in multiples of the stake."""
         market = self._market
         volumes = np.broadcast_to(market.middles / market.sizes, market.shape).ravel()
-        start = Start(volumes, penalty * self.stake, seed, relaxed)
+        start = Start(volumes, penalty * self.stake, seed, relaxed, trickle)
         bids = self._each(lambda b, own: b.begin(attrs.evolve(start, volumes=volumes[own])))
         centring, damping, change, number = _FIRST_CENTRING, 1.0, np.inf, 0
         while True:

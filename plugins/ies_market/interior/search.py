@@ -23,6 +23,9 @@ _LONGEST = 150  # rounds from one start
 _SETTLED = 1e-4  # of the cost
 _POLISHED = 1e-6  # of the cost or the stake, if less: a huge cost of shedding must hide no other
 _POLISHING = 8  # rounds spent on that
+_NEAR = 1e-2
+_PAYING = 1e-6  # of the cost: misses that are worth more are trickles, which must be stopped
+_MOST_STOPS = 2
 
 
 class Search:
@@ -31,6 +34,7 @@ class Search:
     def __init__(self, negotiation: Negotiation) -> None:
         self._negotiation, market = negotiation, negotiation.market
         self.plan: Iterate | None = None
+        self._merit = math.inf
         self._optima: list[float] = []
         self._starts = enumerate(_PENALTIES)
         self._path: CentralPath | None = None
@@ -53,6 +57,9 @@ class Search:
         plan = self.plan
         return sum(ies.relative_gap(c, plan.cost) <= 10 * _SETTLED for c in self._optima if plan)
 
+    def _counts(self, iterate: Iterate) -> bool:
+        return any(ies.relative_gap(c, iterate.cost) <= 10 * _SETTLED for c in self._optima)
+
     def run(self, rival: float = math.inf) -> None:
         """Until a plan meets the bound, or enough starts confirm it. `rival` is a known cost."""
         negotiation, bounded = self._negotiation, self._negotiation.options.relaxed
@@ -60,7 +67,14 @@ class Search:
             owed = self.plan is None and rival == math.inf
             if not self._may_go_on(owed):
                 return
+            before = self.plan
             self._descend(penalty, seed, owed)
+            for _ in range(_MOST_STOPS):
+                if self.plan is None or self.plan is before:
+                    break
+                if self.plan.violation <= _PAYING * self._size(before := self.plan):
+                    break
+                self._descend(penalty, seed, owed, trickle=before.violation / 100)
             if not self.agreed or self.plan is None:
                 continue
             negotiation.bounds.raise_at(self.plan.round.prices)
@@ -86,38 +100,34 @@ class Search:
                         break
         return settled
 
-    def _descend(self, penalty: float, seed: int, owed: bool) -> None:
+    def _descend(self, penalty: float, seed: int, owed: bool, trickle: float | None = None) -> None:
         assert self._path is not None
-        negotiation, since = self._negotiation, None
+        negotiation, last, counted = self._negotiation, _LONGEST, trickle is not None
         relaxed, tolerance = negotiation.options.relaxed, negotiation.market.settings.tolerance
         with contextlib.suppress(LostIterateError):
-            for iterate in self._iterates(penalty, seed, relaxed=relaxed, owed=owed):
-                if since is not None and iterate.number > since + _POLISHING:
+            for iterate in self._iterates(penalty, seed, relaxed, owed, trickle):
+                if iterate.number > last:
                     return
                 if iterate.residual > SHARP:
                     continue
-                residual = negotiation.market.residual(iterate.round)
-                settled = self._is_within(iterate, _SETTLED) and residual <= tolerance
-                if self._improves(iterate, settled):
-                    self._keep(iterate)
-                if settled and since is None:
-                    since = iterate.number
-                    self._optima += [iterate.cost] * negotiation.was_in_time
-                if settled and iterate.uncertainty <= _POLISHED * min(
-                    self._size(iterate), self._path.stake
-                ):
+                agreed = negotiation.market.residual(iterate.round) <= tolerance
+                settled = agreed and self._is_within(iterate, _SETTLED)
+                self._consider(iterate, settled)
+                if self._is_within(iterate, _NEAR):
+                    last = min(last, iterate.number + _POLISHING * (1 if settled else 2))
+                if settled and negotiation.was_in_time and not (counted and self._counts(iterate)):
+                    self._optima, counted = [*self._optima, iterate.cost], True
+                least = _POLISHED * min(self._size(iterate), self._path.stake)
+                if settled and iterate.uncertainty <= least:
                     return
 
-    def _improves(self, iterate: Iterate, settled: bool) -> bool:
-        """A cost counts with what its misses are worth. A tie goes to the better prices."""
-        if (plan := self.plan) is None:
-            return True
-        gain = plan.cost + plan.violation - iterate.cost - iterate.violation
-        if settled and abs(gain) <= iterate.uncertainty + min(
-            plan.uncertainty, _SETTLED * self._size(plan)
-        ):
-            return iterate.uncertainty < plan.uncertainty
-        return gain > iterate.uncertainty * self.agreed
+    def _consider(self, iterate: Iterate, settled: bool) -> None:
+        """A cost counts at the most that it may turn out to be. A tie goes to settled prices."""
+        merit = iterate.cost + iterate.uncertainty + 2 * iterate.violation
+        merit += 0.0 if settled else _SETTLED * self._size(iterate)
+        if self.plan is None or merit < self._merit:
+            self._keep(iterate)
+            self._merit = merit
 
     def _keep(self, iterate: Iterate) -> None:
         assert self._path is not None
@@ -126,13 +136,12 @@ class Search:
         self.plan = iterate
 
     def _iterates(
-        self, penalty: float, seed: int, *, relaxed: bool, owed: bool
+        self, penalty: float, seed: int, relaxed: bool, owed: bool, trickle: float | None = None
     ) -> Iterator[Iterate]:
         if self._path is None or not self._may_go_on(owed):
             return
-        for iterate in itertools.islice(
-            self._path.iterates(penalty, seed, relaxed=relaxed), _LONGEST
-        ):
+        iterates = self._path.iterates(penalty, seed, relaxed=relaxed, trickle=trickle)
+        for iterate in itertools.islice(iterates, _LONGEST):
             self._negotiation.record(iterate.round)
             yield iterate
             if not self._may_go_on(owed):
