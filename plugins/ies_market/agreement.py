@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,15 @@ _CUT_WEIGHT = 1e5
 
 
 class Agreement:
-    """`terms` are always those that the operators were last asked to keep to."""
+    """`terms` are always those that the operators were last asked to keep to.
 
-    def __init__(self, market: Market, prices: Floats, solvers: ies.Solvers) -> None:
-        self._market, self._solvers = market, solvers
+    `seconds` gives the time that is left.
+    """
+
+    def __init__(
+        self, market: Market, prices: Floats, solvers: ies.Solvers, seconds: Callable[[], float]
+    ) -> None:
+        self._market, self._solvers, self._seconds = market, solvers, seconds
         self._grains = np.reshape([border.grain for border in market.borders], (-1, 1))
         self.terms: dict[str, Any] = {
             "prices": prices,
@@ -63,6 +69,7 @@ class Agreement:
     ) -> Floats:
         """The quantities that a participant comes to when pulled firmly towards the volumes."""
         market, place = self._market, self._market.place(participant)
+        self._check_time()
         terms = self.terms | terms | {"targets": volumes, "among": [participant]}
         if cut_only:
             lower = np.where(market.is_trade, np.minimum(volumes, 0), -np.inf)
@@ -73,6 +80,10 @@ class Agreement:
                 if error.status != "infeasible":
                     raise
         return np.asarray(market.ask(**terms).quantities[place])
+
+    def _check_time(self) -> None:
+        if self._seconds() <= 0:
+            raise NoAgreementError
 
     def _keeps_to(self, participant: Participant, volumes: Floats) -> bool:
         apart = np.abs(self._market.standing.quantities - volumes) / self._grains
@@ -88,6 +99,7 @@ class Agreement:
         cuts: deque[list[tuple[Floats, float]]] = deque(maxlen=_MEMORY)
         for number in range(_MOST_CUTS):
             self._solvers.options.progress(f"Fixing the final plan, pass {_TURNS + number + 1}")
+            self._check_time()
             round = market.ask(targets=volumes, firmness=FIRMEST, **self.terms)
             refusing = [p for p in market.participants if not self._keeps_to(p, volumes)]
             if not refusing:

@@ -45,7 +45,9 @@ class Commitments:
             # Not `case.set`, which would check the settings as if this were a whole case.
             settings = [s for s in case.settings if not isinstance(s, dispatch.ScheduleSettings)]
             unreserved = attrs.evolve(case.section(dispatch.ScheduleSettings), reserve=0.0)
-            day = dispatch.Day(attrs.evolve(case, settings=[*settings, unreserved]), "full", options)
+            day = dispatch.Day(
+                attrs.evolve(case, settings=[*settings, unreserved]), "full", options
+            )
         own = {
             c.carrier
             for c in case.components

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -21,6 +22,7 @@ _REPAIR_FROM = 1e-2  # a residual: the rounds are convex, and so sure to converg
 _COMMIT_FROM = 1e-2
 _NEARLY_EXACT = 1e-3
 _PATIENCE_WITH_TIES, _PATIENCE = 15, 60
+_RECOMMITMENTS = 2
 _FIRST_PULL = 1e-2
 
 
@@ -38,6 +40,18 @@ class Clearing:
     notes: tuple[str, ...] = ()
     bounds: bool = True  # whether the operators still face the problem that was set
     plan_notes: tuple[str, ...] = ()
+
+
+@contextlib.contextmanager
+def tolerated() -> Iterator[list[NoAnswerError]]:
+    """Collect a failure that another method may get round."""
+    failures: list[NoAnswerError] = []
+    try:
+        yield failures
+    except NoAnswerError as error:
+        if error.status == "infeasible" or isinstance(error, SilenceError):
+            raise
+        failures.append(error)
 
 
 class Negotiation:
@@ -63,8 +77,8 @@ class Negotiation:
 
     @property
     def overtime(self) -> float:
-        """The seconds that are left for the final plan."""
-        return self._solvers.options.remaining
+        """The seconds that are left for the final plan, short of those kept for one without trade."""
+        return (2 * self._solvers.options.remaining + self.options.remaining) / 3
 
     @property
     def _rounds(self) -> int:
@@ -86,32 +100,41 @@ class Negotiation:
 
     def run(self, rounds: Iterator[Round]) -> Clearing:
         """The coordinator's rounds; and the interior-point method, where they fall short."""
-        market, failure = self.market, None
         self._first, self._least, self._converged = len(self.history), math.inf, False
-        self.bounds = Bounds(market, self.options.gap)
-        try:
+        self.bounds = Bounds(self.market, self.options.gap)
+        with tolerated() as failures:  # a solver may fail on terms that have gone astray
             self._follow(rounds, until_stalled=True)
-        except SilenceError:
-            raise
-        except NoAnswerError as error:  # a solver may fail on terms that have gone astray
-            if error.status == "infeasible":
-                raise
-            failure = error
-        if not (market.commit or self._converged):
+        if not self.market.commit:
             self._commit()
-        search = Search(self)
-        if not search.is_possible and failure:
-            raise failure
         stalled = self.is_open and not self._converged
-        if search.is_possible and (clearing := self._with_search(search, stalled)):
-            return clearing
-        if stalled and not failure:
+        if (search := Search(self)).is_possible:
+            clearing = self._with_search(search, stalled)
+            if clearing is None and self.market.has_commitments:
+                clearing = self._recommitted()
+            if clearing is not None:
+                return clearing
+        elif failures:
+            raise failures[0]
+        if stalled and not failures:
             self._follow(rounds, until_stalled=False)
         return self._nearest()
 
     def agreement(self, prices: Floats) -> Agreement:
         self.market.commit = True
-        return Agreement(self.market, prices, self._solvers)
+        return Agreement(self.market, prices, self._solvers, lambda: self.overtime)
+
+    def without_trade(self) -> Clearing:
+        """The last way out, once any ties are open: each operator on its own, as far as it can be."""
+        market, prices, nothing = self.market, self._best.prices, np.zeros(self.market.shape)
+        market.commit, solvers = True, self._solvers
+        agreement = Agreement(market, 0 * prices, solvers, lambda: solvers.options.remaining)
+        if market.has_commitments:
+            market.ask(0.0, nothing, 0.0, firmness=FIRMEST, recommit=True)
+        volumes = agreement.near(nothing, firmness=FIRMEST)
+        note = "No better plan was found than one in which they trade as little as they can."
+        return attrs.evolve(
+            self._clearing(prices, volumes, agreement.terms, False), plan_notes=(note,)
+        )
 
     def _follow(self, rounds: Iterator[Round], *, until_stalled: bool) -> None:
         market, settings, relaxed = self.market, self.market.settings, self.options.relaxed
@@ -121,7 +144,7 @@ class Negotiation:
             residual = self.record(round)
             if not market.commit and self.options.remaining > 0:
                 # Integer choices need not settle, so they are made once, when the prices have.
-                market.commit = residual <= _COMMIT_FROM or self._is_half_over
+                market.commit = residual <= _COMMIT_FROM
                 self._best = round
             else:
                 if residual <= self._least or market.physics != "relaxed":
@@ -139,33 +162,39 @@ class Negotiation:
                 return
 
     @property
-    def _is_half_over(self) -> bool:
-        by_time = self.options.remaining < self.options.elapsed
-        return by_time or 2 * self._rounds >= self.market.settings.max_rounds
-
-    @property
     def _has_stalled(self) -> bool:
-        """Whether the last rounds have failed to bring the residual down to a third."""
-        market = self.market
-        patience = market.settings.patience or (
-            _PATIENCE_WITH_TIES if market.has_ties else _PATIENCE
-        )
-        residuals = np.max(self.history[self._first :], axis=1)
-        return (
-            len(residuals) > patience
-            and 3 * residuals[-patience:].min() > residuals[:-patience].min()
-        )
+        """Whether the last rounds failed to cut the residual threefold, or a limit is half gone."""
+        settings, residuals = self.market.settings, np.max(self.history[self._first :], axis=1)
+        if self.options.remaining < self.options.elapsed:
+            return True
+        due = settings.patience is None or not self.market.commit
+        if due and 2 * self._rounds >= settings.max_rounds:
+            return True
+        count = settings.patience or (_PATIENCE_WITH_TIES if self.market.has_ties else _PATIENCE)
+        return len(residuals) > count and 3 * min(residuals[-count:]) > min(residuals[:-count])
 
     def _commit(self) -> None:
         """Have the operators decide their commitments, at the best prices that can be had."""
         market = self.market
-        if self.is_open and (relaxed := Search(self).relaxation()) is not None:
+        if (relaxed := Search(self).relaxation(owed=self.options.remaining > 0)) is not None:
             self._best = relaxed.round
         prices, market.commit = self._best.prices, True
         market.ask(prices, self._best.volumes, market.price_sizes(prices) / market.sizes)
 
+    def _recommitted(self) -> Clearing | None:
+        """Commitments that were decided apart may not fit. Each operator in turn decides anew."""
+        agreement, volumes = self.agreement(self._best.prices), self._best.volumes.copy()
+        for _ in range(_RECOMMITMENTS):
+            for participant in (p for wave in self.market.waves[::-1] for p in wave):
+                volumes[self.market.place(participant)[1]] = agreement.pulled(
+                    participant, volumes, False, firmness=FIRMEST, recommit=True
+                )
+            if clearing := self._with_search(Search(self), stalled=True):
+                return clearing
+        return None
+
     def _with_search(self, search: Search, stalled: bool) -> Clearing | None:
-        """Small residuals do not prove an agreement, since a stiff tie magnifies them. A bound does."""
+        """Only a bound proves an agreement: a stiff tie magnifies the smallest residuals."""
         market, first, cost = self.market, None, math.inf
         if self._converged or not (stalled or market.has_ties):
             first, cost = self._first_plan()
@@ -187,11 +216,10 @@ class Negotiation:
 
     def _first_plan(self) -> tuple[Clearing | None, float]:
         """The plan nearest to the rounds' volumes and its cost, if that is quickly found."""
-        try:
+        clearing = None
+        with tolerated():
             clearing = self._nearest(by_cuts=False)
-        except SilenceError:
-            raise
-        except NoAnswerError:
+        if clearing is None:
             return None, math.inf
         positions = self.market.each(lambda p: (bidder := p.bidder()) and bidder.position())
         costs = [p.cost for p in positions if p and p.cost is not None]
@@ -211,10 +239,10 @@ class Negotiation:
         if converged:
             return Clearing(prices, volumes, terms, True)
         why = "the time limit" if self.options.remaining <= 0 else "the last round"
-        least = min(self._least, max(self.history[-1], default=0.0)) if self.history else math.inf
-        note = (
-            f"The operators had not agreed by {why} (residual {least:.1e}, tolerance "
-            f"{self.market.settings.tolerance:g})."
-        )
+        least = min(map(max, self.history[self._first :]), default=math.inf)
+        figures = f" (residual {least:.1e}, tolerance {self.market.settings.tolerance:g})"
+        # Residuals may have been small at volumes that turned out to obey no physics.
+        telling = self.market.settings.tolerance < least < math.inf
+        note = f"The operators had not agreed by {why}{figures * telling}."
         plan_note = "This is a plan that all of them can carry out, and may not be the cheapest."
         return Clearing(prices, volumes, terms, False, (note,), plan_notes=(plan_note,))

@@ -48,6 +48,13 @@ class Operator(Participant):
         self._situation: ies.Situation | None = None
         self._commitments: Commitments | None = None
 
+    def allow(self, seconds: float | None) -> None:
+        """Give up any solve that goes on for this long from now, or lift that limit."""
+        limit = None if seconds is None else self._solvers.options.elapsed + max(seconds, 0.0)
+        self._solvers.options = attrs.evolve(self._solvers.options, time_limit=limit)
+        if self._commitments:
+            self._commitments.day.solvers.options = self._solvers.options
+
     def recognises(self, outages: tuple[ies.Outage, ...]) -> list[bool]:
         own = {c.id for c in self.case.components if c.table not in BORDER_TABLES}
         return [outage.component in own for outage in outages]
@@ -80,8 +87,9 @@ class Operator(Participant):
         )
 
     def respond(self, terms: Terms) -> Reply:
-        if terms.commit and self._commitments and self._commitments.is_open:
-            self._commit(self._commitments, terms)
+        commitments = self._commitments if terms.commit else None
+        if commitments and (commitments.has_choices if terms.recommit else commitments.is_open):
+            self._commit(commitments, terms)
         cap = self._least_shedding(terms) if terms.own_first else None
         try:
             return self._respond(terms, cap)

@@ -13,13 +13,13 @@ from ies_market.borders import negotiated
 from ies_market.commitments import check_divisible
 from ies_market.coordinator import MarketCoordinator
 from ies_market.market import Market
-from ies_market.negotiation import Clearing, Negotiation
+from ies_market.negotiation import Clearing, Negotiation, tolerated
 from ies_market.operator import Operator
 from ies_market.remote.access import require
 from ies_market.settings import MarketSettings
 from ies_market.settlement import settled
 from ies_market.splitting import split
-from ies_market.terms import NoAgreementError, NoAnswerError, Participant
+from ies_market.terms import NoAnswerError, Participant
 from iescore import Floats
 
 
@@ -37,15 +37,15 @@ class Platform(ies.Planner):
         self._coordinator, self._case, self._options = coordinator, case, options
         self.remote = bool(case.section(MarketSettings).remote)
         self._participants: list[Participant]
+        # The time limit ends the rounds, not an operator's solve: a final plan is still owed.
+        finishing = attrs.evolve(options, overtime=True, progress=lambda *_: None)
         if self.remote:
             require("httpx")
             from ies_market.remote.client import remote_participants
 
-            self._platform, self._participants = case, remote_participants(case)
+            self._platform, self._participants = case, remote_participants(case, finishing)
         else:
             self._platform, parts = split(case)
-            # The time limit ends the rounds, not an operator's solve: a final plan is still owed.
-            finishing = attrs.evolve(options, overtime=True, progress=lambda *_: None)
             self._participants = [Operator(name, part, finishing) for name, part in parts.items()]
         # Threads will do: solvers and sockets release Python's lock, and Pyomo is done by then.
         threads = options.jobs or (len(self._participants) if self.remote else _cores())
@@ -68,23 +68,36 @@ class Platform(ies.Planner):
         except NoAnswerError as error:
             result = error.result or ies.Result(case=self._case.name, status=error.status)
             result = result.with_details(rounds=len(negotiation.history), converged=False)
-            return attrs.evolve(result, notes=(str(error), *result.notes))
+            late = error.status == "limit" and self._options.remaining <= 0
+            why = (
+                "The time limit came before any plan that all can carry out."
+                if late
+                else str(error)
+            )
+            return attrs.evolve(result, notes=(why, *result.notes))
 
     def _clear(self, situation: ies.Situation, negotiation: Negotiation) -> Clearing:
+        """By the coordinator; failing that, with the ties open; and at the last, without trade."""
         market = negotiation.market
         market.prepare(situation)
-        try:
-            clearing = self._coordinator.clear(negotiation)
-            physical = market.is_exact or clearing.terms.get("kept") or self._options.relaxed
-            if physical or not market.has_ties or negotiation.overtime <= 0:
-                return clearing
-        except NoAgreementError:
-            if not market.has_ties:
-                raise
-        market.prepare(situation, open_ties=True)
-        clearing = self._coordinator.clear(negotiation)
+        if (clearing := self._attempt(negotiation)) is not None:
+            return clearing
+        if market.has_ties:
+            market.prepare(situation, open_ties=True)
+            clearing = self._attempt(negotiation) if self._options.remaining > 0 else None
+        clearing = clearing or negotiation.without_trade()
+        if not market.has_ties:
+            return clearing
         note = "No flows were found that both ends of each tie can keep to, so the ties are open."
-        return attrs.evolve(clearing, converged=False, bounds=False, notes=(note,), plan_notes=())
+        return attrs.evolve(clearing, converged=False, bounds=False, notes=(*clearing.notes, note))
+
+    def _attempt(self, negotiation: Negotiation) -> Clearing | None:
+        """A clearing, if one is found whose plan obeys the physics."""
+        with tolerated():
+            clearing = self._coordinator.clear(negotiation)
+            if negotiation.market.is_exact or clearing.terms.get("kept") or self._options.relaxed:
+                return clearing
+        return None
 
     def _negotiation(self, situation: ies.Situation) -> Negotiation:
         market = Market(self._platform, self._participants, situation.periods, self._pool)

@@ -35,8 +35,8 @@ class Terms:
     shed no more than you would if you sold nothing.
 
     `physics` is `relaxed`; `repairing`, for one more round of repair; or `exact`. In a schedule,
-    units may be partly on until the first terms that say `commit`: decide then, and keep to it.
-    With `kept`, what is to be confirmed is the plan kept from the interior-point method.
+    units may be partly on until the first terms that say `commit`: decide then, and keep to it
+    unless told to `recommit`. With `kept`, confirm the plan from the interior-point method.
     """
 
     prices: Floats
@@ -48,6 +48,7 @@ class Terms:
     own_first: bool = False
     physics: Literal["relaxed", "repairing", "exact"] = "relaxed"
     commit: bool = True
+    recommit: bool = False
     kept: bool = False
 
 

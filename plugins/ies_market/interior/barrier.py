@@ -1,7 +1,7 @@
 """An operator's iterate, and its part of each Newton step.
 
-Every equation is elastic: it may be missed at an l1 penalty, which rises while it binds. So there is
-always an interior, even where two operators' pressure ranges only touch.
+Every equation is elastic: it may be missed at an l1 penalty, which rises while it binds. So there
+is always an interior, even where two operators' pressure ranges only touch.
 """
 
 from __future__ import annotations

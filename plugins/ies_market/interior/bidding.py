@@ -48,7 +48,10 @@ class Bidding(Bidder):
         self._columns, self._sizes = columns.ravel(), np.broadcast_to(sizes, columns.shape).ravel()
         self._barrier: Barrier | None = None
         self._number, self._aimed, self._relaxed = 0, False, False
-        self._trickles, self._stopped = (np.zeros(0, dtype=int), np.zeros(0)), np.zeros(0, dtype=int)
+        self._trickles, self._stopped = (
+            (np.zeros(0, dtype=int), np.zeros(0)),
+            np.zeros(0, dtype=int),
+        )
         self.kept: ies.Point | None = None
 
     def position(self) -> Position | None:
@@ -63,7 +66,11 @@ class Bidding(Bidder):
 
     def begin(self, start: Start) -> Bid:
         columns, gains = self._trickles
-        paying = columns[:0] if start.trickle is None else np.r_[self._stopped, columns[gains > start.trickle]]
+        paying = (
+            columns[:0]
+            if start.trickle is None
+            else np.r_[self._stopped, columns[gains > start.trickle]]
+        )
         program, self._stopped = self._program.fixed(paying, 0.0), paying
         laws = [u for u in program.laws if len(u) and not (u.law.convex or start.relaxed)]
         smooth, kinks = ([u for u in laws if bool(u.law.curved) == kind] for kind in (True, False))

@@ -151,7 +151,9 @@ class Equations:
         for uses in self._laws:
             curved = uses.columns[list(uses.law.curved)]
             shares = np.abs(values[curved]) / problem.scale[curved]
-            small = (shares < _TRICKLE) & (problem.lower[curved] <= 0) & (problem.upper[curved] >= 0)
+            small = (
+                (shares < _TRICKLE) & (problem.lower[curved] <= 0) & (problem.upper[curved] >= 0)
+            )
             columns.append(curved[small])
             gains.append((np.abs(multipliers[first : first + len(uses)]) * shares**2)[small])
             first += len(uses)

@@ -15,7 +15,7 @@ from iescore import Floats
 
 @attrs.frozen
 class Position:
-    """`cost` is that of the operator's last plan, and `magnitude` the order of its running costs."""
+    """`cost` is that of the operator's last plan; `magnitude`, the order of its running costs."""
 
     cost: float | None
     magnitude: float

@@ -58,10 +58,12 @@ class CentralPath:
         entries = np.arange(np.prod(market.shape)).reshape(market.shape)
         self._entries = {p.name: entries[market.place(p)[1]].ravel() for p in market.participants}
 
-    def iterates(self, penalty: float, seed: int, *, relaxed: bool, trickle: float | None = None) -> Iterator[Iterate]:
+    def iterates(
+        self, penalty: float, seed: int, *, relaxed: bool, trickle: float | None = None
+    ) -> Iterator[Iterate]:
         """For as long as more are wanted. `penalty` is in multiples of the stake."""
         market = self._market
-        volumes = np.broadcast_to(market.middles / market.sizes, market.shape).ravel()
+        volumes = (market.middles / market.sizes * ~market.closed).ravel()
         start = Start(volumes, penalty * self.stake, seed, relaxed, trickle)
         bids = self._each(lambda b, own: b.begin(attrs.evolve(start, volumes=volumes[own])))
         centring, damping, change, number = _FIRST_CENTRING, 1.0, np.inf, 0

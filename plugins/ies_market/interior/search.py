@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # The first penalty of each start, in stakes. A low one lets cost lead, and a high one physics.
 _PENALTIES = (100.0, 1e3, 10.0, 100.0, 1e4, 10.0, 100.0, 1e3)
+_HOPEFUL = 2  # starts
 _LONGEST = 150  # rounds from one start
 _SETTLED = 1e-4  # of the cost
 _POLISHED = 1e-6  # of the cost or the stake, if less: a huge cost of shedding must hide no other
@@ -36,7 +37,6 @@ class Search:
         self.plan: Iterate | None = None
         self._merit = math.inf
         self._optima: list[float] = []
-        self._starts = enumerate(_PENALTIES)
         self._path: CentralPath | None = None
         bidders = {p.name: b for p in market.participants if (b := p.bidder()) is not None}
         positions = [bidder.position() for bidder in bidders.values()]
@@ -63,18 +63,13 @@ class Search:
     def run(self, rival: float = math.inf) -> None:
         """Until a plan meets the bound, or enough starts confirm it. `rival` is a known cost."""
         negotiation, bounded = self._negotiation, self._negotiation.options.relaxed
-        for seed, penalty in self._starts:
+        for seed, penalty in enumerate(_PENALTIES):
             owed = self.plan is None and rival == math.inf
             if not self._may_go_on(owed):
                 return
-            before = self.plan
-            self._descend(penalty, seed, owed)
-            for _ in range(_MOST_STOPS):
-                if self.plan is None or self.plan is before:
-                    break
-                if self.plan.violation <= _PAYING * self._size(before := self.plan):
-                    break
-                self._descend(penalty, seed, owed, trickle=before.violation / 100)
+            if self.plan is None and seed == _HOPEFUL and negotiation.market.has_commitments:
+                return  # those may be what leaves no plan
+            self._start(penalty, seed, owed)
             if not self.agreed or self.plan is None:
                 continue
             negotiation.bounds.raise_at(self.plan.round.prices)
@@ -89,16 +84,31 @@ class Search:
             ):
                 return
 
-    def relaxation(self) -> Iterate | None:
+    def relaxation(self, *, owed: bool = False) -> Iterate | None:
         """The optimum of the operators' relaxations, whose prices give the best bound."""
-        settled = None
+        best, last = None, _LONGEST
         with contextlib.suppress(LostIterateError):
-            for iterate in self._iterates(_PENALTIES[0], 0, relaxed=True, owed=False):
-                if iterate.residual <= ies.EXACT and self._is_within(iterate, _SETTLED):
-                    settled = iterate
-                    if self._is_within(iterate, _POLISHED):
-                        break
-        return settled
+            for iterate in self._iterates(_PENALTIES[0], 0, True, owed):
+                if iterate.residual <= ies.EXACT and self._is_within(iterate, _NEAR):
+                    last = min(last, iterate.number + _POLISHING)
+                    best = (
+                        iterate if best is None or iterate.uncertainty < best.uncertainty else best
+                    )
+                if iterate.number >= last or (best and self._is_within(best, _POLISHED)):
+                    break
+        return best
+
+    def _start(self, penalty: float, seed: int, owed: bool) -> None:
+        """Descend; and again with the trickles stopped, for as long as a new plan gains by some."""
+        trickle = None
+        for _ in range(1 + _MOST_STOPS):
+            before = self.plan
+            self._descend(penalty, seed, owed, trickle)
+            if (plan := self.plan) is None or plan is before:
+                return
+            if plan.violation <= _PAYING * self._size(plan):
+                return
+            trickle = plan.violation / 100
 
     def _descend(self, penalty: float, seed: int, owed: bool, trickle: float | None = None) -> None:
         assert self._path is not None

@@ -5,12 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import attrs
 
 import iescore as ies
 from ies_market.borders import Seat
+from ies_market.interior.messages import (
+    Bid,
+    Bidder,
+    Direction,
+    Lengths,
+    LostIterateError,
+    Position,
+    Start,
+    Stride,
+)
 from ies_market.remote import wire
 from ies_market.remote.access import TOKENS_FILE, digest, token_for
 from ies_market.remote.connection import Connection
@@ -21,7 +31,7 @@ from ies_market.terms import NoAnswerError, Participant, Reply, Signals, Terms
 T = TypeVar("T")
 
 
-def remote_participants(platform: ies.Case) -> list[Participant]:
+def remote_participants(platform: ies.Case, options: ies.Options) -> list[Participant]:
     names = [platform.operator_of(seat.id) for seat in platform.of(Seat)]
     urls = platform.section(MarketSettings).remote
     if not names:
@@ -41,12 +51,12 @@ def remote_participants(platform: ies.Case) -> list[Participant]:
     ]
     if mistakes:
         raise ies.InputError(mistakes)
-    return [RemoteOperator(name, platform) for name in names]
+    return [RemoteOperator(name, platform, options) for name in names]
 
 
 class RemoteOperator(Participant):
-    def __init__(self, name: str, platform: ies.Case) -> None:
-        self.name, self._platform = name, platform
+    def __init__(self, name: str, platform: ies.Case, options: ies.Options) -> None:
+        self.name, self._platform, self._options = name, platform, options
         self._token = token_for(name, platform.origin, TOKENS_FILE)
         self._connection = Connection(name, self._token, platform.section(MarketSettings))
         self._context: dict[str, Any] = {}
@@ -87,6 +97,12 @@ class RemoteOperator(Participant):
 
         return self._call("quote", self._context | {"prices": prices}, read)
 
+    def bidder(self) -> Bidder | None:
+        def call(verb: str, step: Any, read: Callable[[dict[str, Any]], T]) -> T:
+            return self._call(verb, self._context | {"step": step}, read)
+
+        return _RemoteBidder(call, math.prod(self._shape)) if self._hello.get("interior") else None
+
     def confirm(self, terms: Terms) -> ies.Result:
         message = self._context | {"terms": terms}
         account: wire.Account = self._call(
@@ -120,28 +136,67 @@ class RemoteOperator(Participant):
         return tuple(attrs.evolve(o, component=digest(self._token, o.component)) for o in outages)
 
     @cached_property
-    def _journal(self) -> Journal:
+    def _hello(self) -> dict[str, Any]:
         hello = self._connection.post("hello", b"{}")
         if hello.get("contract") != wire.contract(self._platform, self.name):
             problem = f"that server is not {self.name} with this platform's borders and periods"
             raise ies.InputError.at(
                 f"--remote {self.name}", problem, "Check the URL, or split again."
             )
+        return hello
+
+    @cached_property
+    def _journal(self) -> Journal:
         folder = self._platform.origin
         path = folder / ".resume" / f"{digest('', self.name)}.jsonl" if folder else None
-        return Journal(path, str(hello.get("edition")))
+        return Journal(path, str(self._hello.get("edition")))
 
     def _call(self, verb: str, message: dict[str, Any], read: Callable[[dict[str, Any]], T]) -> T:
         body = wire.encode(message)
         try:
             recalled = self._journal.recall(verb.encode() + body)
-            reply = self._connection.post(verb, body) if recalled is None else recalled
+            reply = self._post(verb, message) if recalled is None else recalled
             failure = wire.structured(reply, wire.Failure).failure if "failure" in reply else None
             answer = None if failure else [read(reply)]
         except wire.MessageError as error:
             raise self._connection.malformed(error) from error
         if recalled is None:
             self._journal.record(verb.encode() + body, reply)
+        if failure == "lost":
+            raise LostIterateError
         if answer is None:
             raise NoAnswerError(str(failure), f"{self.name} found no plan; its own log says why.")
         return answer[0]
+
+    def _post(self, verb: str, message: dict[str, Any]) -> dict[str, Any]:
+        """The time left is no part of the journal's record, since it differs from run to run."""
+        seconds = self._options.remaining
+        timed = message | {"seconds": seconds} if math.isfinite(seconds) else message
+        return self._connection.post(verb, wire.encode(timed))
+
+
+class _RemoteBidder(Bidder):
+    def __init__(self, call: Callable[..., Any], count: int) -> None:
+        self._call, self._count = call, count
+
+    def position(self) -> Position | None:
+        def read(reply: dict[str, Any]) -> Position | None:
+            given = reply.get("position")
+            return None if given is None else wire.interior_from(given, Position, self._count)
+
+        return cast(Position | None, self._call("position", None, read))
+
+    def begin(self, start: Start) -> Bid:
+        return self._asked("begin", start, Bid)
+
+    def aim(self, direction: Direction) -> Lengths:
+        return self._asked("aim", direction, Lengths)
+
+    def advance(self, stride: Stride) -> Bid:
+        return self._asked("advance", stride, Bid)
+
+    def keep(self, number: int) -> None:
+        self._call("keep", number, dict)
+
+    def _asked(self, verb: str, step: Any, kind: type[T]) -> T:
+        return cast(T, self._call(verb, step, lambda r: wire.interior_from(r, kind, self._count)))

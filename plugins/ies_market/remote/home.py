@@ -13,11 +13,13 @@ import attrs
 
 import iescore as ies
 from ies_market.borders import BORDER_TABLES, Seat, negotiated
+from ies_market.interior.messages import Direction, LostIterateError, Start, Stride
 from ies_market.operator import Operator
 from ies_market.remote import wire
 from ies_market.remote.access import digest
 from ies_market.terms import NoAnswerError, Terms
 
+INTERIOR_VERBS = ("position", "begin", "aim", "advance", "keep")
 _PAST = "past.json"
 
 
@@ -62,6 +64,7 @@ class Home:
             return {
                 "contract": wire.contract(self._case, self.name),
                 "edition": digest(self._token, edition),
+                "interior": True,
             }
         if verb == "recognises":
             outages = wire.structured(message.get("outages"), tuple[ies.Outage, ...])
@@ -74,6 +77,8 @@ class Home:
             for line in (str(error), *(error.result.notes if error.result else ())):
                 self._log(line)
             return {"failure": error.status}
+        except LostIterateError:
+            return {"failure": "lost"}
 
     def _answer(
         self, verb: str, message: dict[str, Any], setting: wire.Setting, shape: tuple[int, int]
@@ -87,11 +92,29 @@ class Home:
             told, self._prepared = self._operator.prepare(situation, signals), state
             if verb == "prepare":
                 return told
+        self._operator.allow(wire.structured(message.get("seconds"), float | None))
+        if verb in INTERIOR_VERBS:
+            return self._bid(verb, message.get("step"), shape[0] * shape[1])
         if verb == "quote":
             bound, quantities = self._operator.quote(wire.array(message.get("prices"), shape))
             return {"bound": bound if math.isfinite(bound) else None, "quantities": quantities}
         terms = wire.terms_from(message.get("terms"), shape)
         return self._operator.respond(terms) if verb == "respond" else self._confirm(setting, terms)
+
+    def _bid(self, verb: str, step: Any, count: int) -> Any:
+        bidder = self._operator.bidder()
+        if verb == "position":
+            return {"position": bidder.position()}
+        if bidder.position() is None:
+            raise LostIterateError
+        if verb == "begin":
+            return bidder.begin(wire.interior_from(step, Start, count))
+        if verb == "aim":
+            return bidder.aim(wire.interior_from(step, Direction, count))
+        if verb == "advance":
+            return bidder.advance(wire.interior_from(step, Stride, count))
+        bidder.keep(wire.structured(step, int))
+        return {}
 
     def _setting(self, message: dict[str, Any]) -> wire.Setting:
         setting: wire.Setting = wire.structured(message.get("setting"), wire.Setting)

@@ -13,9 +13,9 @@ from fastapi.concurrency import run_in_threadpool
 
 import iescore as ies
 from ies_market.remote import wire
-from ies_market.remote.home import Home
+from ies_market.remote.home import INTERIOR_VERBS, Home
 
-_VERBS = ("hello", "recognises", "prepare", "respond", "quote", "confirm")
+_VERBS = ("hello", "recognises", "prepare", "respond", "quote", "confirm", *INTERIOR_VERBS)
 
 
 def service(home: Home, token: str) -> FastAPI:

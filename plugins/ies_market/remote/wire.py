@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from typing import Any, Literal
+import math
+from typing import Any, Literal, TypeVar, get_type_hints
 
 import attrs
 import cattrs
@@ -12,6 +13,8 @@ import numpy as np
 import iescore as ies
 from ies_market.borders import negotiated
 from ies_market.terms import Reply, Signals, Terms
+
+T = TypeVar("T")
 
 PROTOCOL = 1
 MOST_BYTES = 8 * 2**20
@@ -81,7 +84,7 @@ class Account:
 
 @attrs.frozen
 class Failure:
-    failure: Literal["infeasible", "limit"]
+    failure: Literal["infeasible", "limit", "lost"]
 
 
 _CONVERTER = cattrs.Converter(forbid_extra_keys=True)
@@ -148,12 +151,30 @@ def terms_from(value: Any, shape: tuple[int, int]) -> Terms:
         own_first=bool(given.get("own_first")),
         physics=physics,
         commit=bool(given.get("commit", True)),
+        recommit=bool(given.get("recommit")),
+        kept=bool(given.get("kept")),
     )
 
 
 def reply_from(value: dict[str, Any], shape: tuple[int, int]) -> Reply:
     arrays = (array(value.get(name), shape) for name in ("quantities", "marginals"))
     return Reply(next(arrays), next(arrays), structured(value.get("residual"), float))
+
+
+def interior_from(value: Any, kind: type[T], count: int) -> T:
+    """A message of the interior-point method, for an operator with `count` quantities."""
+    given, fields = structured(value, dict[str, Any]), {}
+    for name, hint in get_type_hints(kind).items():
+        if hint == ies.Floats:
+            rows = array(given.get(name), (count if name == "slopes" else 1, count))
+            fields[name] = rows if name == "slopes" else rows[0]
+        else:
+            fields[name] = figure = structured(given.get(name), hint)
+            if figure is not None and not (
+                math.isfinite(figure) and (name == "cost" or figure >= 0)
+            ):
+                raise MessageError(f"{name} is out of range")
+    return kind(**fields)
 
 
 def contract(case: ies.Case, operator: str) -> list[Any]:
