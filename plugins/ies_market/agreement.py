@@ -15,9 +15,9 @@ from ies_market.terms import NoAgreementError, NoAnswerError, Participant
 from iescore import Floats
 
 FIRMEST = 100.0
+MOST_CUTS = 60  # rounds of them
 _AGREED = ies.EXACT / 10
 _TURNS = 3
-_MOST_CUTS = 60  # rounds of them
 _MEMORY = 12  # rounds for which a cut is kept: nonlinear physics outdates it
 _CUT_WEIGHT = 1e5
 
@@ -40,7 +40,7 @@ class Agreement:
         }
 
     def near(
-        self, volumes: Floats, *, firmness: float, cut_only: bool = False, by_cuts: bool = True
+        self, volumes: Floats, *, firmness: float, cut_only: bool = False, cuts: int = MOST_CUTS
     ) -> Floats:
         """Each operator in turn keeps to the volumes, or moves them if that is worth its while.
 
@@ -58,9 +58,7 @@ class Agreement:
             if all(self._keeps_to(participant, volumes) for participant in market.participants):
                 break
         else:
-            if not by_cuts:
-                raise NoAgreementError
-            volumes = self._by_cuts(volumes)
+            volumes = self._by_cuts(volumes, cuts)
         self.terms |= {"targets": volumes, "firmness": FIRMEST}
         return volumes
 
@@ -89,7 +87,7 @@ class Agreement:
         apart = np.abs(self._market.standing.quantities - volumes) / self._grains
         return bool(apart[self._market.place(participant)].max(initial=0.0) <= _AGREED)
 
-    def _by_cuts(self, volumes: Floats) -> Floats:
+    def _by_cuts(self, volumes: Floats, rounds: int) -> Floats:
         """Taking turns goes round in circles where two operators' limits meet at a narrow angle.
 
         But a refusal also tells which way the operator's limit runs, and the platform can look for
@@ -97,7 +95,7 @@ class Agreement:
         """
         market = self._market
         cuts: deque[list[tuple[Floats, float]]] = deque(maxlen=_MEMORY)
-        for number in range(_MOST_CUTS):
+        for number in range(rounds):
             self._solvers.options.progress(f"Fixing the final plan, pass {_TURNS + number + 1}")
             self._check_time()
             round = market.ask(targets=volumes, firmness=FIRMEST, **self.terms)

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 import iescore as ies
-from ies_market.agreement import FIRMEST, Agreement
+from ies_market.agreement import FIRMEST, MOST_CUTS, Agreement
 from ies_market.bounds import Bounds
 from ies_market.interior.search import Search
 from ies_market.market import Market, Round
@@ -22,6 +22,7 @@ _REPAIR_FROM = 1e-2  # a residual: the rounds are convex, and so sure to converg
 _COMMIT_FROM = 1e-2
 _NEARLY_EXACT = 1e-3
 _PATIENCE_WITH_TIES, _PATIENCE = 15, 60
+_QUICK_CUTS = 10  # rounds of them, after which the interior-point method is the quicker way
 _RECOMMITMENTS = 2
 _FIRST_PULL = 1e-2
 
@@ -77,7 +78,7 @@ class Negotiation:
 
     @property
     def overtime(self) -> float:
-        """The seconds that are left for the final plan, short of those kept for one without trade."""
+        """The seconds left for the final plan, short of those kept for one without trade."""
         return (2 * self._solvers.options.remaining + self.options.remaining) / 3
 
     @property
@@ -124,7 +125,7 @@ class Negotiation:
         return Agreement(self.market, prices, self._solvers, lambda: self.overtime)
 
     def without_trade(self) -> Clearing:
-        """The last way out, once any ties are open: each operator on its own, as far as it can be."""
+        """The last way out, once any ties are open: each operator all but on its own."""
         market, prices, nothing = self.market, self._best.prices, np.zeros(self.market.shape)
         market.commit, solvers = True, self._solvers
         agreement = Agreement(market, 0 * prices, solvers, lambda: solvers.options.remaining)
@@ -218,7 +219,7 @@ class Negotiation:
         """The plan nearest to the rounds' volumes and its cost, if that is quickly found."""
         clearing = None
         with tolerated():
-            clearing = self._nearest(by_cuts=False)
+            clearing = self._nearest(cuts=0 if self.market.has_ties else _QUICK_CUTS)
         if clearing is None:
             return None, math.inf
         positions = self.market.each(lambda p: (bidder := p.bidder()) and bidder.position())
@@ -228,9 +229,9 @@ class Negotiation:
             (clearing, sum(costs)) if exact and len(costs) == len(positions) else (None, math.inf)
         )
 
-    def _nearest(self, *, by_cuts: bool = True) -> Clearing:
+    def _nearest(self, *, cuts: int = MOST_CUTS) -> Clearing:
         agreement = self.agreement(self._best.prices)
-        volumes = agreement.near(self._best.volumes, firmness=_FIRST_PULL, by_cuts=by_cuts)
+        volumes = agreement.near(self._best.volumes, firmness=_FIRST_PULL, cuts=cuts)
         return self._clearing(self._best.prices, volumes, agreement.terms, self._converged)
 
     def _clearing(

@@ -47,6 +47,8 @@ class Operator(Participant):
         self._solvers = ies.Solvers(case.registry, options)
         self._situation: ies.Situation | None = None
         self._commitments: Commitments | None = None
+        self._point: ies.Point | None = None
+        self._bidding: Bidding | None = None
 
     def allow(self, seconds: float | None) -> None:
         """Give up any solve that goes on for this long from now, or lift that limit."""
@@ -178,9 +180,7 @@ class Operator(Participant):
         self._operation = operation
         self._relaxed: ies.Convex | None = None
         self._repair: ies.Repair | None = None
-        self._point: ies.Point | None = None
-        self._choice = np.zeros(0)
-        self._bidding: Bidding | None = None
+        self._point, self._bidding, self._choice = None, None, np.zeros(0)
 
     def _take_last_resorts(self) -> None:
         """For when even free trade leaves no answer."""

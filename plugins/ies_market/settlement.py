@@ -43,7 +43,7 @@ def settled(
         physics=physics,
         operators=ies.settle(costs, trades),
         details=details | {"rounds": len(negotiation.history), "converged": clearing.converged},
-        columns={**result.columns, "trades": trades, "rounds": _history(negotiation)},
+        columns={**_traced(case, result), "trades": trades, "rounds": _history(negotiation)},
     )
     remote = [note for part in parts if not part.columns for note in part.notes]
     caveats = [note for part in parts for note in part.details.get("caveats", ())]
@@ -53,6 +53,30 @@ def settled(
     result = ies.assessed(result, negotiation.bounds.best if bounded else None, options)
     # Without agreement the prices settle nothing, however near the bound the plan may be.
     return result if clearing.converged else attrs.evolve(result, status="limit")
+
+
+def _traced(case: ies.Case, result: ies.Result) -> dict[str, Any]:
+    """The tables, with the figures that take a whole network, as the heat in a tie pipe does."""
+    tables = {name: dict(table) for name, table in result.columns.items()}
+    own = [table for name, table in tables.items() if name in case.tables]
+    if not own:  # the plans of remote operators stay at home
+        return tables
+    rows: dict[str, tuple[dict[str, Any], slice]] = {}
+    for table in own:
+        for row, id in enumerate(table["id"]):
+            rows[id] = table, slice(rows[id][1].start if id in rows else row, row + 1)
+    given = {
+        id: {name: np.array(column[span]) for name, column in table.items()}
+        for id, (table, span) in rows.items()
+    }
+    traced, case = {id: dict(columns) for id, columns in given.items()}, case.completed()
+    for network in case.networks.values():
+        network.reported(case, traced)
+    for id, (table, span) in rows.items():
+        for name in (name for name in table if traced[id][name] is not given[id][name]):
+            table[name] = [*table[name]]
+            table[name][span] = traced[id][name].tolist()
+    return tables
 
 
 def _trades(market: Market, clearing: Clearing, periods: range, hours: float) -> Any:

@@ -36,7 +36,7 @@ class Lorentz:
         return x
 
     def inverse(self, x: Floats) -> Floats:
-        return self._signs * x / self._determinants(x)[self._owner]
+        return np.asarray(self._signs * x / self._determinants(x)[self._owner])
 
     def scaling(self, primal: Floats, dual: Floats) -> Entries:
         """The matrix that stands for the barrier's Hessian. It takes `primal` to `dual`."""
