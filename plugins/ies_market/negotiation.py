@@ -23,6 +23,7 @@ _COMMIT_FROM = 1e-2
 _NEARLY_EXACT = 1e-3
 _PATIENCE_WITH_TIES, _PATIENCE = 15, 60
 _QUICK_CUTS = 10  # rounds of them, after which the interior-point method is the quicker way
+_INTERIOR_ROUNDS = 25  # about what the interior-point method takes
 _RECOMMITMENTS = 2
 _FIRST_PULL = 1e-2
 
@@ -168,7 +169,8 @@ class Negotiation:
         settings, residuals = self.market.settings, np.max(self.history[self._first :], axis=1)
         if self.options.remaining < self.options.elapsed:
             return True
-        due = settings.patience is None or not self.market.commit
+        roomy = settings.patience is None and settings.max_rounds >= 2 * _INTERIOR_ROUNDS
+        due = roomy or not self.market.commit
         if due and 2 * self._rounds >= settings.max_rounds:
             return True
         count = settings.patience or (_PATIENCE_WITH_TIES if self.market.has_ties else _PATIENCE)

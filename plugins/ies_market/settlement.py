@@ -57,7 +57,9 @@ def settled(
 
 def _traced(case: ies.Case, result: ies.Result) -> dict[str, Any]:
     """The tables, with the figures that take a whole network, as the heat in a tie pipe does."""
-    tables = {name: dict(table) for name, table in result.columns.items()}
+    tables: dict[str, dict[str, Any]] = {
+        name: dict(table) for name, table in result.columns.items()
+    }
     own = [table for name, table in tables.items() if name in case.tables]
     if not own:  # the plans of remote operators stay at home
         return tables

@@ -28,7 +28,8 @@ class Lorentz:
         return np.bincount(self._owner, terms, self.count).astype(float)
 
     def _determinants(self, x: Floats) -> Floats:
-        return np.maximum(self._sums(self._signs * x**2), _LEAST * x[self.heads] ** 2)
+        least: Floats = _LEAST * x[self.heads] ** 2
+        return np.asarray(np.maximum(self._sums(self._signs * x**2), least))
 
     def inside(self, x: Floats, margin: float) -> Floats:
         x, tails = x.copy(), np.sqrt(self._sums(x**2 * (self._signs < 0)))
