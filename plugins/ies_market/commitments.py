@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 import ies_dispatch as dispatch
 import iescore as ies
-from ies_market.borders import BORDER_TABLES
+from ies_market.borders import BORDER_TABLES, Border
 from ies_market.terms import NoAnswerError
 
 if TYPE_CHECKING:
@@ -36,6 +38,21 @@ def check_divisible(case: ies.Case, situation: ies.Situation, market: Market) ->
             )
 
 
+def _formed_beyond(program: ies.Program, case: ies.Case) -> ies.Program:
+    """An island that another operator can feed does not need one of this one's units to form it."""
+    if not (forming := program.rows.name == "grid_forming").any():
+        return program
+    ends = np.array([m.nodes[:2] for m in program.members if m.is_branch], dtype=int).reshape(-1, 2)
+    joins = sparse.coo_array((np.ones(len(ends)), ends.T), (len(program.members),) * 2)
+    islands = connected_components(joins, directed=False)[1]
+    fed = [
+        program.index[border.node]
+        for border in case.of(Border)
+        if border.is_trade and (border.lower < 0 or case.get(border.node, ies.Node).stands_in)
+    ]
+    return program.without_rows(forming & np.isin(islands[program.rows.member], islands[fed]))
+
+
 class Commitments:
     """`program` has them fixed once they are decided, and `holding` then keeps to the plan."""
 
@@ -48,6 +65,8 @@ class Commitments:
             day = dispatch.Day(
                 attrs.evolve(case, settings=[*settings, unreserved]), "full", options
             )
+        day.program = _formed_beyond(day.program, case)
+        day.model = attrs.evolve(day.model, program=day.program)
         own = {
             c.carrier
             for c in case.components

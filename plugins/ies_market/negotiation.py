@@ -24,6 +24,7 @@ _NEARLY_EXACT = 1e-3
 _PATIENCE_WITH_TIES, _PATIENCE = 15, 60
 _QUICK_CUTS = 10  # rounds of them, after which the interior-point method is the quicker way
 _INTERIOR_ROUNDS = 25  # about what the interior-point method takes
+_HAIR = 1e-9  # of a border's size: users should read 0, not 3e-12
 _RECOMMITMENTS = 2
 _FIRST_PULL = 1e-2
 
@@ -214,8 +215,9 @@ class Negotiation:
         if first is not None and first.converged and not search.agreed and cost <= plan.cost:
             return first
         prices = plan.round.prices
-        terms = self.agreement(prices).terms | {"targets": plan.volumes, "firmness": FIRMEST}
-        return self._clearing(prices, plan.volumes, terms | {"kept": True}, search.agreed)
+        volumes = np.where(np.abs(plan.volumes) > _HAIR * market.sizes, plan.volumes, 0.0)
+        terms = self.agreement(prices).terms | {"targets": volumes, "firmness": FIRMEST}
+        return self._clearing(prices, volumes, terms | {"kept": True}, search.agreed)
 
     def _first_plan(self) -> tuple[Clearing | None, float]:
         """The plan nearest to the rounds' volumes and its cost, if that is quickly found."""

@@ -76,6 +76,8 @@ class Bidding(Bidder):
         smooth, kinks = ([u for u in laws if bool(u.law.curved) == kind] for kind in (True, False))
         others = tuple(uses for uses in program.laws if uses not in smooth)
         problem = self._completed(ies.relax(attrs.evolve(program, laws=others)).problem)
+        if problem.has_choices and not start.relaxed:  # they were lost with a restart
+            raise LostIterateError
         with self._arithmetic():
             equations = Equations(problem, smooth, self._columns, self._sizes)
             self._barrier = Barrier(equations, kinks, start)
