@@ -170,6 +170,10 @@ class Secure(Scheduler, TwoStage[ies.Answer]):
             )
             result = result.with_details(outages=worst.outages)
             return attrs.evolve(result, status="relaxed", notes=(note, *result.notes))
+        if overloads := worst.details.get("overloads"):
+            lines = ies.listed(overload["component"] for overload in overloads)
+            notes = [*notes, f"The response to the worst outages overloads {lines}."]
+            result = result.with_details(overloads=overloads)
         result = result.with_details(
             outages=worst.outages,
             day_cost=result.objective,
