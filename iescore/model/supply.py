@@ -61,7 +61,9 @@ def helps_without_supply(program: Program) -> Bools:
     pooled = binding[entries.row] & (rows.member[entries.row] != columns.member[entries.col])
     offers = support_columns(program) & (columns.lower < columns.upper)
     offers[entries.col[pooled]] = True
-    needy = np.array([bool(member.fuels) or member.empty for member in members], dtype=bool)
+    needy = np.array(
+        [m.empty or not all(members[node].outside for node in m.fuels) for m in members], dtype=bool
+    )
     flags[columns.member[offers & needy[columns.member]]] = True
     flags[[member.outside or member.normally_out for member in members]] = False
     return flags

@@ -79,6 +79,7 @@ class Response:
             )
             > 0
         )
+        ramps |= np.array([name.startswith("ramp") for name in rows.name], dtype=bool)  # from cold
         program = program.without_rows(
             pools[rows.member]
             | (units[rows.member] & (ramps | (rows.resort == ies.Resort.FALL_SHORT)))
