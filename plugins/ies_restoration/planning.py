@@ -45,13 +45,12 @@ class Planning(robust.TwoStage[Floats]):
         options = self._solvers.options
         late = options.remaining < _LAST * (options.time_limit or 0.0)
         share = 1.0 if self._shape is None or (late and self._share > _ROUND) else self._share
-        search = Search(
-            self._switching,
-            self._master.problem,
-            self._solvers,
-            share * self._solvers.options.remaining,
-        )
-        search.run(self.last)
+        for own in (share, 1.0):  # a round that finds no plan in its share takes what is left
+            seconds = own * options.remaining
+            search = Search(self._switching, self._master.problem, self._solvers, seconds)
+            search.run(self.last)
+            if search.plan is not None or search.closed or options.remaining <= 0:
+                break
         if search.bound == -math.inf:
             return None
         if search.plan is None:
