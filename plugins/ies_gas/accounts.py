@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
-
 import iescore as ies
 from ies_gas.components import Compressor, Gas, GasNode, GasPipe, Valve
 
@@ -24,9 +22,10 @@ def _pipe(pipe: GasPipe, ledger: ies.Ledger) -> None:
     ledger.inject(pipe.to_node, ledger["outflow"])
     gas = ledger.case.section(Gas)
     ends = [getattr(ledger.case[node], "pressure_initial", None) for node in pipe.nodes]
+    known = [end for end in ends if end is not None]
     # With segments, the first content also depends on the pressures between them.
-    whole = gas.segments == 1 and gas.segment_km is None and None not in ends
-    first = pipe.linepack * float(np.mean(np.array(ends))) if whole else math.nan
+    whole = gas.segments == 1 and gas.segment_km is None and len(known) == len(ends)
+    first = pipe.linepack * sum(known) / 2 if whole else math.nan
     ledger.conserve(
         "mass",
         taken=ledger.before("linepack", first) / ledger.hours + ledger["inflow"],

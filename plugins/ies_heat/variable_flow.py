@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import iescore as ies
 from ies_heat.components import Heat, HeatNode, HeatPipe
-from ies_heat.mixing import is_whole, rise, trace_heat, with_make_up_rises
+from ies_heat.mixing import is_whole, rise, with_make_up_rises
 
 _HEAT_PER_MASS = "MW for each kg/s"
 _MADE_UP = "MW for each kg/s, with make-up"
@@ -82,6 +82,12 @@ def _leaving(block: ies.Block, mass: Any, sign: int, most: float) -> Any:
     return forward if sign > 0 else forward - mass
 
 
+def _trace(case: ies.Case, tables: Mapping[str, dict[str, Any]]) -> None:
+    from ies_heat.tracing import trace_heat
+
+    trace_heat(case, tables)
+
+
 def _account(pipe: HeatPipe, ledger: ies.Ledger) -> None:
     ledger.inject(pipe.from_node, -ledger["heat_from"])
     ledger.inject(pipe.to_node, -ledger["heat_to"])
@@ -104,5 +110,5 @@ VARIABLE_FLOW = ies.NetworkModel(
     faults=_faults,
     completed=with_make_up_rises,
     accounts={HeatPipe: _account},
-    reported=trace_heat,
+    reported=_trace,
 )
