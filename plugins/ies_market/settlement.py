@@ -19,6 +19,8 @@ def settled(
     bounded = clearing.bounds and not situation.keep
     if bounded:
         negotiation.bounds.raise_at(clearing.prices)
+        if negotiation.bounds.best < 0:  # prices that have gone astray prove less than none do
+            negotiation.bounds.raise_at(0 * clearing.prices)
     parts = market.each(
         lambda participant: participant.confirm(market.terms(participant, **clearing.terms))
     )

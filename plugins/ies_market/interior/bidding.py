@@ -48,10 +48,7 @@ class Bidding(Bidder):
         self._columns, self._sizes = columns.ravel(), np.broadcast_to(sizes, columns.shape).ravel()
         self._barrier: Barrier | None = None
         self._number, self._aimed, self._relaxed = 0, False, False
-        self._trickles, self._stopped = (
-            (np.zeros(0, dtype=int), np.zeros(0)),
-            np.zeros(0, dtype=int),
-        )
+        self._stopped = np.zeros(0, dtype=int)
         self.kept: ies.Point | None = None
 
     def position(self) -> Position | None:
@@ -65,13 +62,12 @@ class Bidding(Bidder):
         return Position(None if plan is None else plan.cost, 0.0 if order is None else 10.0**order)
 
     def begin(self, start: Start) -> Bid:
-        columns, gains = self._trickles
-        paying = (
-            columns[:0]
-            if start.trickle is None
-            else np.r_[self._stopped, columns[gains > start.trickle]]
-        )
-        program, self._stopped = self._program.fixed(paying, 0.0), paying
+        if start.trickle is None or (last := self._barrier) is None:
+            self._stopped = self._stopped[:0]
+        else:
+            columns, gains = last.equations.trickles(last.variables, last.multipliers)
+            self._stopped = np.union1d(self._stopped, columns[gains > start.trickle])
+        program = self._program.fixed(self._stopped, 0.0)
         laws = [u for u in program.laws if len(u) and not (u.law.convex or start.relaxed)]
         smooth, kinks = ([u for u in laws if bool(u.law.curved) == kind] for kind in (True, False))
         others = tuple(uses for uses in program.laws if uses not in smooth)
@@ -101,9 +97,7 @@ class Bidding(Bidder):
             return self._bid(barrier)
 
     def keep(self, number: int) -> None:
-        barrier = self._at(number)
-        self.kept = self._point(barrier)
-        self._trickles = barrier.equations.trickles(barrier.variables, barrier.multipliers)
+        self.kept = self._point(self._at(number))
 
     def _at(self, number: int) -> Barrier:
         if self._barrier is None or number != self._number:

@@ -26,7 +26,7 @@ class Start:
     """Begin at these `volumes`, with this `penalty` on missing an equation.
 
     A `seed` other than 0 weights the barrier's terms at random, which gives another central path.
-    With `trickle`, stop each all but zero flow by which the kept plan gains more than this.
+    With `trickle`, stop each all but zero flow by which the last iterate gains more than this.
     """
 
     volumes: Floats

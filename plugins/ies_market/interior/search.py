@@ -24,8 +24,10 @@ _LONGEST = 150  # rounds from one start
 _SETTLED = 1e-4  # of the cost
 _POLISHED = 1e-6  # of the cost or the stake, if less: a huge cost of shedding must hide no other
 _POLISHING = 8  # rounds spent on that
-_NEAR = 1e-2
+_NEAR = 1e-2  # of the cost: from here a start gets only so many more rounds
 _PAYING = 1e-6  # of the cost: misses that are worth more are trickles, which must be stopped
+_MOSTLY = 0.3
+_CREEPING = 4  # rounds
 _MOST_STOPS = 2
 
 
@@ -57,9 +59,6 @@ class Search:
         plan = self.plan
         return sum(ies.relative_gap(c, plan.cost) <= 10 * _SETTLED for c in self._optima if plan)
 
-    def _counts(self, iterate: Iterate) -> bool:
-        return any(ies.relative_gap(c, iterate.cost) <= 10 * _SETTLED for c in self._optima)
-
     def run(self, rival: float = math.inf) -> None:
         """Until a plan meets the bound, or enough starts confirm it. `rival` is a known cost."""
         negotiation, bounded = self._negotiation, self._negotiation.options.relaxed
@@ -90,7 +89,7 @@ class Search:
         with contextlib.suppress(LostIterateError):
             for iterate in self._iterates(_PENALTIES[0], 0, True, owed):
                 if iterate.residual <= ies.EXACT and self._is_within(iterate, _NEAR):
-                    last = min(last, iterate.number + _POLISHING)
+                    last = min(last, iterate.number + 3 * _POLISHING)
                     best = (
                         iterate if best is None or iterate.uncertainty < best.uncertainty else best
                     )
@@ -99,37 +98,60 @@ class Search:
         return best
 
     def _start(self, penalty: float, seed: int, owed: bool) -> None:
-        """Descend; and again with the trickles stopped, for as long as a new plan gains by some."""
-        trickle = None
-        for _ in range(1 + _MOST_STOPS):
-            before = self.plan
-            self._descend(penalty, seed, owed, trickle)
-            if (plan := self.plan) is None or plan is before:
-                return
-            if plan.violation <= _PAYING * self._size(plan):
-                return
-            trickle = plan.violation / 100
+        """Descend; and again with the trickles stopped, for as long as the cost gains by some."""
+        trickle, known = None, len(self._optima)
+        for stops in range(1 + _MOST_STOPS):
+            iterates = self._iterates(
+                penalty, seed, self._negotiation.options.relaxed, owed, trickle
+            )
+            last = self._descend(
+                self._until_trickling(iterates) if stops < _MOST_STOPS else iterates
+            )
+            if last is None or not self._trickles(last):
+                break
+            trickle = last.violation / 100
+        del self._optima[known:-1]  # it was one start
 
-    def _descend(self, penalty: float, seed: int, owed: bool, trickle: float | None = None) -> None:
+    def _trickles(self, iterate: Iterate) -> bool:
+        """Whether what is left to settle is mostly misses that pay."""
+        mostly = iterate.violation > _MOSTLY * iterate.uncertainty
+        return mostly and _PAYING < iterate.violation / self._size(iterate) < _NEAR / 10
+
+    def _until_trickling(self, iterates: Iterator[Iterate]) -> Iterator[Iterate]:
+        """A trickle has no finite multiplier, so that further rounds only creep."""
+        streak: list[float] = []
+        for iterate in iterates:
+            yield iterate
+            streak = [*streak, iterate.violation] if self._trickles(iterate) else []
+            if len(streak) > _CREEPING and streak[-1] < streak[-1 - _CREEPING]:
+                return
+
+    def _descend(self, iterates: Iterator[Iterate]) -> Iterate | None:
+        """Keep what is worth keeping, and return the last iterate unless it is lost."""
         assert self._path is not None
-        negotiation, last, counted = self._negotiation, _LONGEST, trickle is not None
-        relaxed, tolerance = negotiation.options.relaxed, negotiation.market.settings.tolerance
-        with contextlib.suppress(LostIterateError):
-            for iterate in self._iterates(penalty, seed, relaxed, owed, trickle):
-                if iterate.number > last:
-                    return
-                if iterate.residual > SHARP:
+        negotiation, end, last, counted = self._negotiation, _LONGEST, None, False
+        try:
+            for last in iterates:
+                if last.number > end:
+                    break
+                if last.residual > SHARP:
                     continue
-                agreed = negotiation.market.residual(iterate.round) <= tolerance
-                settled = agreed and self._is_within(iterate, _SETTLED)
-                self._consider(iterate, settled)
-                if self._is_within(iterate, _NEAR):
-                    last = min(last, iterate.number + _POLISHING * (1 if settled else 2))
-                if settled and negotiation.was_in_time and not (counted and self._counts(iterate)):
-                    self._optima, counted = [*self._optima, iterate.cost], True
-                least = _POLISHED * min(self._size(iterate), self._path.stake)
-                if settled and iterate.uncertainty <= least:
-                    return
+                agreed = (
+                    negotiation.market.residual(last.round) <= negotiation.market.settings.tolerance
+                )
+                settled = agreed and self._is_within(last, _SETTLED)
+                self._consider(last, settled)
+                if self._is_within(last, _NEAR):
+                    end = min(end, last.number + _POLISHING * (1 if settled else 2))
+                if settled and negotiation.was_in_time and not counted:
+                    self._optima, counted = [*self._optima, last.cost], True
+                if settled and last.uncertainty <= _POLISHED * min(
+                    self._size(last), self._path.stake
+                ):
+                    break
+        except LostIterateError:
+            return None
+        return last
 
     def _consider(self, iterate: Iterate, settled: bool) -> None:
         """A cost counts at the most that it may turn out to be. A tie goes to settled prices."""
