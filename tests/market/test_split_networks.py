@@ -2,13 +2,17 @@
 
 import time
 
+import numpy as np
 import pytest
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 import ies_market
 import iescore as ies
 from ies_devices import Generator, Load, Source
 from ies_dispatch import dispatch, schedule
 from ies_electricity import Bus, Line
+from ies_market.interior.schur import inverse_block
 from ies_market.operator import Operator
 from tests.audit import audit
 from tests.generator import EVENT, hard_case, in_other_units
@@ -152,3 +156,13 @@ def test_a_hard_case_has_the_central_cost(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_and_so_it_has_in_other_units(seed):
     check_against_central(in_other_units(hard_case(seed)))
+
+
+@pytest.mark.parametrize("size", [50, 3000], ids=["by solves", "by a bordered factorisation"])
+def test_a_block_of_an_inverse(size):
+    rng = np.random.default_rng(0)
+    matrix = sparse.dia_array((rng.normal(size=(3, size)), [-1, 0, 2]), shape=(size, size))
+    matrix = (matrix + 3 * sparse.eye_array(size)).tocsc()
+    factors, picked = splu(matrix), np.arange(10, 40)
+    columns = factors.solve(np.eye(size)[:, picked])
+    assert inverse_block(matrix, factors, picked) == pytest.approx(columns[picked], abs=1e-8)

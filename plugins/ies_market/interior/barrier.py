@@ -16,6 +16,7 @@ import iescore as ies
 from ies_market.interior.cones import Lorentz
 from ies_market.interior.equations import Equations, joined
 from ies_market.interior.messages import Direction, Lengths, Start, Stride
+from ies_market.interior.schur import inverse_block
 from iescore import Floats
 
 FIRST_BARRIER = 0.1  # of the first penalty
@@ -106,18 +107,17 @@ class Barrier:
         )
         # The pivots must not depend on the unit of money.
         self._units = units = np.repeat(np.sqrt(self._level / 10) ** [-1.0, 1.0], [n, e.height])
-        self._factors = splu(
-            sparse.csc_array((entries * units[i] * units[j], (i, j)), (size, size))
-        )
+        matrix = sparse.csc_array((entries * units[i] * units[j], (i, j)), (size, size))
+        self._factors = splu(matrix)
         gradient = self._gradient() + np.bincount(columns, slopes * self.multipliers[rows], n)
         inward = np.bincount(self._bounded, self._signs * (self._weights / self._gaps)[:count], n)
         above, below = self._elastic(self._weights / self._duals)
         self._sides = np.array([-np.r_[gradient, self.errors], np.r_[inward, above - below]]).T
         self._sides[members, 1] += self._cones.inverse(x[members])
-        moves = np.zeros((size, len(e.borders)))
-        moves[n + e.borders, np.arange(len(e.borders))] = 1.0
-        changes = -self._solved(np.hstack([self._sides, moves]))[n + e.borders]
-        return changes[:, 0] - self.multipliers[e.borders], changes[:, 1], changes[:, 2:]
+        at = n + e.borders
+        fixed, centring = -self._solved(self._sides)[at].T
+        responses = -inverse_block(matrix, self._factors, at) * units[at] ** 2
+        return fixed - self.multipliers[e.borders], centring, responses
 
     def _gradient(self) -> Floats:
         e = self.equations
