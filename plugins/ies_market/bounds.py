@@ -29,9 +29,9 @@ class Bounds:
                 self._tried.add(key)
                 self.best = max(self.best, self._at(tried))
 
-    def meets(self, cost: float) -> bool:
-        """Whether a plan at this cost would be optimal."""
-        return ies.assess(cost, self.best, self._gap).status == "optimal"
+    def meets(self, cost: float, allowed: float = 0.0) -> bool:
+        """Whether a plan at this cost would be optimal, or within a gap that is `allowed`."""
+        return ies.assess(cost, self.best, max(self._gap, allowed)).status == "optimal"
 
     def _at(self, prices: Floats) -> float:
         market = self._market

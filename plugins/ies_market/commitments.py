@@ -80,7 +80,16 @@ class Commitments:
         self.is_open = self.has_choices
 
     def decide(self, program: ies.Program, terms: dispatch.Terms, name: str) -> ies.Program:
-        commitment = self._scheduler.commit(terms, self.day.solvers)
+        solvers, options = self.day.solvers, self.day.solvers.options
+        commitment = None
+        if math.isfinite(
+            options.remaining
+        ):  # the best schedule by half time leaves time for a plan
+            limit = options.elapsed + options.remaining / 2
+            half = solvers.with_options(time_limit=limit, overtime=False)
+            commitment = self._scheduler.commit(terms, half)
+        if commitment is None or (commitment.values is None and not commitment.finished):
+            commitment = self._scheduler.commit(terms, solvers)
         if commitment.values is None:
             status = "infeasible" if commitment.finished else "limit"
             raise NoAnswerError(status, " ".join([f"{name} found no schedule.", *commitment.notes]))

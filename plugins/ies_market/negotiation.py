@@ -25,6 +25,7 @@ _PATIENCE_WITH_TIES, _PATIENCE = 15, 60
 _QUICK_CUTS = 10  # rounds of them, after which the interior-point method is the quicker way
 _INTERIOR_ROUNDS = 25  # about what the interior-point method takes
 _HAIR = 1e-9  # of a border's size: users should read 0, not 3e-12
+_INTEGER_GAP = 1e-2  # what commitments alone often leave between a plan and its bound
 _RECOMMITMENTS = 2
 _FIRST_PULL = 1e-2
 
@@ -168,7 +169,8 @@ class Negotiation:
     def _has_stalled(self) -> bool:
         """Whether the last rounds failed to cut the residual threefold, or a limit is half gone."""
         settings, residuals = self.market.settings, np.max(self.history[self._first :], axis=1)
-        if self.options.remaining < self.options.elapsed:
+        # Commitments need time of their own, and then a plan must be made with them.
+        if self.options.remaining < self.options.elapsed * (1 if self.market.commit else 5):
             return True
         roomy = settings.patience is None and settings.max_rounds >= 2 * _INTERIOR_ROUNDS
         due = roomy or not self.market.commit
@@ -180,7 +182,9 @@ class Negotiation:
     def _commit(self) -> None:
         """Have the operators decide their commitments, at the best prices that can be had."""
         market = self.market
-        if (relaxed := Search(self).relaxation(owed=self.options.remaining > 0)) is not None:
+        if (
+            relaxed := Search(self).relaxation(owed=self.options.remaining > 0, rough=True)
+        ) is not None:
             self._best = relaxed.round
         prices, market.commit = self._best.prices, True
         market.ask(prices, self._best.volumes, market.price_sizes(prices) / market.sizes)
@@ -204,7 +208,8 @@ class Negotiation:
             first, cost = self._first_plan()
         if first is not None:
             self.bounds.raise_at(first.prices)
-            if self.bounds.meets(cost):
+            loosely = market.has_commitments and not market.has_ties
+            if self.bounds.meets(cost, _INTEGER_GAP * loosely):
                 return first
         search.run(cost)
         plan = search.plan

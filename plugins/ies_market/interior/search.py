@@ -71,6 +71,8 @@ class Search:
             self._start(penalty, seed, owed)
             if not self.agreed or self.plan is None:
                 continue
+            if negotiation.market.has_commitments:
+                return  # they leave a gap of their own, which no start closes
             negotiation.bounds.raise_at(self.plan.round.prices)
             if not (bounded or negotiation.bounds.meets(self.plan.cost)):
                 bounded = True
@@ -83,17 +85,18 @@ class Search:
             ):
                 return
 
-    def relaxation(self, *, owed: bool = False) -> Iterate | None:
+    def relaxation(self, *, owed: bool = False, rough: bool = False) -> Iterate | None:
         """The optimum of the operators' relaxations, whose prices give the best bound."""
         best, last = None, _LONGEST
+        miss, share = (_SETTLED, _SETTLED) if rough else (ies.EXACT, _POLISHED)
         with contextlib.suppress(LostIterateError):
             for iterate in self._iterates(_PENALTIES[0], 0, True, owed):
-                if iterate.residual <= ies.EXACT and self._is_within(iterate, _NEAR):
+                if iterate.residual <= miss and self._is_within(iterate, _NEAR):
                     last = min(last, iterate.number + 3 * _POLISHING)
                     best = (
                         iterate if best is None or iterate.uncertainty < best.uncertainty else best
                     )
-                if iterate.number >= last or (best and self._is_within(best, _POLISHED)):
+                if iterate.number >= last or (best and self._is_within(best, share)):
                     break
         return best
 
