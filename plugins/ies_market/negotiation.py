@@ -26,6 +26,7 @@ _QUICK_CUTS = 10  # rounds of them, after which the interior-point method is the
 _INTERIOR_ROUNDS = 25  # about what the interior-point method takes
 _HAIR = 1e-9  # of a border's size: users should read 0, not 3e-12
 _INTEGER_GAP = 1e-2  # what commitments alone often leave between a plan and its bound
+_COMMITTING_PULL = 1.0
 _RECOMMITMENTS = 2
 _FIRST_PULL = 1e-2
 
@@ -187,7 +188,10 @@ class Negotiation:
         ) is not None:
             self._best = relaxed.round
         prices, market.commit = self._best.prices, True
-        market.ask(prices, self._best.volumes, market.price_sizes(prices) / market.sizes)
+        if relaxed is None:
+            market.ask(prices, self._best.volumes, market.price_sizes(prices) / market.sizes)
+        else:  # everyone else can keep to these volumes, so it should leave them only if it must
+            market.ask(prices, relaxed.volumes, 0.0, firmness=_COMMITTING_PULL)
 
     def _recommitted(self) -> Clearing | None:
         """Commitments that were decided apart may not fit. Each operator in turn decides anew."""
