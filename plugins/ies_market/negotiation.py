@@ -149,8 +149,9 @@ class Negotiation:
             residual = self.record(round)
             if not market.commit and self.options.remaining > 0:
                 # Integer choices need not settle, so they are made once, when the prices have.
-                market.commit = residual <= _COMMIT_FROM
                 self._best = round
+                if residual <= _COMMIT_FROM:
+                    self._commit_at(round)
             else:
                 if residual <= self._least or market.physics != "relaxed":
                     self._best, self._least = round, residual
@@ -182,16 +183,14 @@ class Negotiation:
 
     def _commit(self) -> None:
         """Have the operators decide their commitments, at the best prices that can be had."""
-        market = self.market
-        if (
-            relaxed := Search(self).relaxation(owed=self.options.remaining > 0, rough=True)
-        ) is not None:
-            self._best = relaxed.round
-        prices, market.commit = self._best.prices, True
-        if relaxed is None:
-            market.ask(prices, self._best.volumes, market.price_sizes(prices) / market.sizes)
-        else:  # everyone else can keep to these volumes, so it should leave them only if it must
-            market.ask(prices, relaxed.volumes, 0.0, firmness=_COMMITTING_PULL)
+        relaxed = Search(self).relaxation(owed=self.options.remaining > 0, rough=True)
+        self._best = self._best if relaxed is None else relaxed.round
+        self._commit_at(self._best)
+
+    def _commit_at(self, round: Round) -> None:
+        """A pull in proportion to the distance keeps the search among commitments linear."""
+        self.market.commit = True
+        self.market.ask(round.prices, round.volumes, 0.0, firmness=_COMMITTING_PULL)
 
     def _recommitted(self) -> Clearing | None:
         """Commitments that were decided apart may not fit. Each operator in turn decides anew."""
