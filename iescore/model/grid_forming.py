@@ -24,6 +24,13 @@ def with_grid_forming_rows(program: Program) -> Program:
     -------
     Program
         With a further row for each such island and period, if there are any.
+
+    Examples
+    --------
+    >>> import iescore as ies
+    >>> program = ies.assemble(ies.load("district33")).program
+    >>> with_grid_forming_rows(program) is program  # its grid connection needs no commitment
+    True
     """
     columns, ports = program.columns, program.ports
     networked = np.array([member.networked for member in program.members], dtype=bool)

@@ -52,6 +52,23 @@ def helps_without_supply(program: Program) -> Bools:
 
     They are those that feed a grid which they cannot form, and those that need a fuel or a charge
     and give reactive power or reserve. A method that only takes out what has failed overrates them.
+
+    Parameters
+    ----------
+    program : Program
+        The system, with nothing out.
+
+    Returns
+    -------
+    array of bool
+        One flag for each of `program.members`.
+
+    Examples
+    --------
+    >>> import iescore as ies
+    >>> program = ies.assemble(ies.load("district33")).program
+    >>> bool(helps_without_supply(program)[program.index["PV1"]])
+    True
     """
     columns, members = program.columns, program.members
     flags = np.zeros(len(members), dtype=bool)

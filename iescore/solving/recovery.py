@@ -63,6 +63,19 @@ def recover(
     -------
     Point or None
         The cheapest exact point that was met, which is a local optimum at best.
+
+    Examples
+    --------
+    A step that solves a problem with the laws linearised::
+
+        class Linearised(Step):
+            def take(self, point):
+                answer = solvers.solve(repair.around(point.values))
+                repair.learn(answer)
+                return Point.of(program, answer)
+
+
+        exact = recover(relaxed, Linearised())
     """
     point, best, stuck = start, None, 0
     for _ in range(rounds):

@@ -20,6 +20,7 @@ import math
 
 import attrs
 import numpy as np
+from scipy import sparse
 
 from iescore.model.parts import Part, independent_parts
 from iescore.model.program import Floats, Program, Uses
@@ -132,7 +133,6 @@ class _Tree:
         self._order, self._nodes = itertools.count(), 0
         self._open = [(start.cost, next(self._order), (columns.lower, columns.upper))]
         self._closed = math.inf  # the least bound of the boxes that are no longer open
-        self._stuck = math.inf  # likewise, of those that were closed as nothing could be cut
         self._retighten = True
 
     def _own(self, point: Point) -> Point:
@@ -242,8 +242,6 @@ class _Tree:
     def _with_extremes(self, box: Box, column: int) -> Box | None:
         problem, (lower, upper) = self._relaxation(box), (end.copy() for end in box)
         if math.isfinite(self.upper):
-            from scipy import sparse
-
             problem = problem.with_rows(
                 sparse.csr_array(problem.cost[None, :]), -np.inf, self.upper
             )
