@@ -14,6 +14,7 @@ from iescore.solving.solution import Point
 from iescore.solving.status import relative_gap
 
 _MOST_ROUNDS = 80
+_WORTH_OF_A_RESIDUAL = 1e-2  # of the cost: a square root of EXACT, for each of several pipes
 _PATIENCE = 4  # rounds in a row for which a step may be exhausted
 
 
@@ -83,7 +84,9 @@ def recover(
             break
         last, point = point, found
         if point.physics.exact:
-            if best is None or point.cost <= best.cost + tolerance * abs(best.cost):
+            # An earlier point may be cheaper only for its larger residual.
+            sharper = best is not None and _supersedes(point, best)
+            if best is None or sharper or point.cost <= best.cost + tolerance * abs(best.cost):
                 best = point
             change = min(relative_gap(point.cost, other) for other in (bound, last.cost))
             if step.converged or (
@@ -94,6 +97,11 @@ def recover(
         if stuck > _PATIENCE:
             break
     return best or (start if start.physics.exact else None)
+
+
+def _supersedes(point: Point, best: Point) -> bool:
+    rough = best.physics.residual > max(EXACT / 30, 3 * point.physics.residual)
+    return rough and relative_gap(point.cost, best.cost) <= _WORTH_OF_A_RESIDUAL
 
 
 def _sharpening(last: Physics, now: Physics) -> bool:

@@ -34,6 +34,7 @@ from iescore.solving.repair import worth
 from iescore.solving.settling import settled
 from iescore.solving.solution import Point
 from iescore.solving.solvers import Solvers
+from iescore.solving.trickles import paying_trickles
 
 Box = tuple[Floats, Floats]
 
@@ -211,7 +212,10 @@ class _Tree:
 
     def _offer(self, point: Point | None) -> None:
         point = point and point.within(self._program)
-        if point is not None and point.physics.exact and point.cost < self.upper:
+        if point is None or not point.physics.exact or point.cost >= self.upper:
+            return
+        # A box that rules out zero flow can keep a trickle from being stopped.
+        if self.best is None or not len(paying_trickles(self._program, point)):
             self.best, self.improved = point, True
 
     def _tighten_by_optimising(self) -> None:

@@ -36,18 +36,27 @@ def trickles(program: Program, values: Floats) -> tuple[Ints, Floats]:
     return flows, excesses
 
 
+def paying_trickles(program: Program, point: Point) -> Ints:
+    """The trickles that lower the cost, by the prices at the two ends of their pipes.
+
+    The others are small loads on large pipes, whose drop is lost in the pressures' rounding.
+    """
+    flows, excesses = trickles(program, point.values)
+    margins = ((point.duals * program.rows.is_balance) @ program.matrix)[flows]
+    gains = margins * np.sign(point.values[flows]) * excesses
+    return np.asarray(flows[gains > _least_gain(program, point)])
+
+
+def _least_gain(program: Program, point: Point) -> float:
+    return EXACT * float(np.abs(program.costs(point.values)).sum())
+
+
 def without_paying_trickles(program: Program, point: Point) -> Program | None:
     """The program with the flows stopped by which a point profits from its residuals, if any."""
     if not _friction(program):
         return None
-    columns, values = program.columns, point.values
-    least_gain = EXACT * np.abs(program.costs(values)).sum()
-    flows, excesses = trickles(program, values)
-    # By the prices at its ends. A small load on a large pipe, whose drop is lost in the pressures'
-    # rounding, gains nothing.
-    margins = ((point.duals * program.rows.is_balance) @ program.matrix)[flows]
-    stopped = flows[margins * np.sign(values[flows]) * excesses > least_gain]
-    if _worth_of_residuals(program, point) > least_gain:
+    columns, stopped = program.columns, paying_trickles(program, point)
+    if _worth_of_residuals(program, point) > _least_gain(program, point):
         # A weak pipe can hide the drop that drives a strong one. Intervals have no tolerance.
         box = BoundTightener(program).tightened(columns.lower, columns.upper)
         flows = program.friction_flows

@@ -6,7 +6,8 @@ from ies_dispatch import dispatch
 from tests.audit import audit
 from tests.generator import EVENT, hard_case, in_other_units, reordered
 
-SEEDS = [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 80))]
+# In 708 the best plan rests on a drop of 2e-5 bar.
+SEEDS = [*range(8), 708, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 80))]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
