@@ -182,9 +182,9 @@ def _needs_forming(case: Case, node: Component) -> bool:
 
 
 def _is_networked(case: Case, node: Component) -> bool:
-    return isinstance(node, Node) and (
-        node.stands_in or isinstance(node, case.carrier_of(node.id).kinds)
-    )
+    if isinstance(node, Node) and node.stands_in:
+        return not getattr(node, "plain", False)
+    return isinstance(node, Node) and isinstance(node, case.carrier_of(node.id).kinds)
 
 
 def _behind(case: Case) -> set[str]:

@@ -21,6 +21,7 @@ class BorderNode(ies.Node):
     stands_in = True
 
     carrier: str = ies.column("Its carrier.")
+    plain: bool = ies.column("Whether it lives without a grid-forming device.", False)
 
     def build(self, block: ies.Block) -> None:
         for border in block.case.of(Border):

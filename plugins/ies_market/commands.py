@@ -24,8 +24,7 @@ def split(
     """Write a folder for each operator, with only its own data, and one for the platform."""
     from ies_market import splitting
 
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise ies.InputError.at(out, "already exists", "Choose a new or empty folder.")
+    ies.check_new_folder(out)
     platform, operators = splitting.split(ies.load(case, set=set or ()))
     folders = _folder_names(operators)
     tokens = {name: secrets.token_urlsafe(32) for name in operators}

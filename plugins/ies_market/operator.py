@@ -102,7 +102,8 @@ class Operator(Participant):
         return self._respond(terms, cap)
 
     def quote(self, prices: Floats) -> tuple[float, Floats]:
-        if self._operation.resorts:  # what it now solves is not the problem that was set
+        # What it now solves is then not the problem that was set.
+        if self._operation.resorts or self._keeps_a_limit_that_could_yield():
             return -np.inf, np.zeros_like(prices)
         terms = Terms(prices=prices, targets=0 * prices, penalties=0 * prices)
         if self._commitments and self._commitments.has_choices:
@@ -112,6 +113,18 @@ class Operator(Participant):
         if answer.status != "optimal":
             return -np.inf, np.zeros_like(prices)
         return max(answer.bound, self._compressed_bound(terms)), answer.values[self._columns]
+
+    def _keeps_a_limit_that_could_yield(self) -> bool:
+        """A central plan may let it give way after an outage, and so cost less than any here."""
+        situation, program = self._situation, self._operation.program
+        if self._point is None or situation is None or not (situation.event or situation.outages):
+            return False
+        soft = np.flatnonzero(program.rows.resort == ies.Resort.YIELD)
+        activity, rows = program.matrix[soft] @ self._point.values, program.rows[soft]
+        room = np.minimum(activity - rows.lower, rows.upper - activity)
+        return bool(
+            (room < 100 * ies.EXACT * (abs(program.matrix[soft]) @ program.columns.scale)).any()
+        )
 
     def bidder(self) -> Bidding:
         self._bidding = self._bidding or Bidding(

@@ -25,7 +25,7 @@ def split(case: ies.CaseLike) -> Split:
         mend = "Give a whole case; or the platform's folder, with --remote for each operator."
         raise ies.InputError.at(case.name, "is already one part of a split case", mend)
     case = case.completed()
-    borders = list(_borders(ies.assemble(case)))
+    borders = list(_borders(case.derived(ies.assemble)))
     names = sorted({case.operator_of(id) for id in case.ids})
     return Split(
         _platform(case, borders, names), {name: _own(case, borders, name) for name in names}
@@ -97,9 +97,14 @@ def _rounded_up(value: float) -> float:
 
 
 def _stand_ins(case: ies.Case, nodes: Iterable[str]) -> list[BorderNode]:
+    program = case.derived(ies.assemble).program
     return [
         BorderNode(
-            id=node, carrier=case.get(node, ies.Node).carrier, operator=case.operator_of(node)
+            id=node,
+            carrier=case.get(node, ies.Node).carrier,
+            operator=case.operator_of(node),
+            plain=case.carrier_of(node).needs_forming
+            and not program.members[program.index[node]].needs_forming,
         )
         for node in dict.fromkeys(nodes)
     ]

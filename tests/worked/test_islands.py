@@ -135,3 +135,12 @@ def test_after_dark_a_restored_island_needs_another_device_to_form_it(more, valu
         sun=(1, 0),
     )
     assert restore(case.remove("grid")).objective == pytest.approx(value)
+
+
+def test_another_operator_s_farm_serves_a_plain_node_in_a_market_too():
+    case = point(
+        Source(id="pv", node="n", max=2, cost=3, profile="sun", operator="farm"),
+        Load(id="flat", node="n", demand=1, shed_cost=9),
+        profiles={"sun": [1]},
+    )
+    assert dispatch(case, coordinator="admm").objective == pytest.approx(3, rel=1e-3)
