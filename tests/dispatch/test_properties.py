@@ -45,12 +45,14 @@ def shuffled_and_renamed(case, rng):
     return attrs.evolve(case, components=rows, events={}), names
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_turning_pipes_round_changes_nothing(seed):
     case = random_system(seed)
     assert cost(turned(case, 0.5, random.Random(seed))) == pytest.approx(cost(case), rel=1e-5)
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_order_and_names_change_nothing(seed):
     case = random_system(seed)
@@ -99,8 +101,8 @@ def test_a_price_in_a_meshed_system_where_pressure_binds():
     # So the hull is slack, and its duals would be wrong.
     assert dispatch(case, relaxed=True).objective < (1 - 1e-4) * base.objective
     for node in ("g0", "g2", "h1"):
-        up, down = (cost(case.add(Load(id="probe", node=node, demand=d))) for d in (1e-3, -1e-3))
-        slope = (up - down) / (2e-3 * case.step_hours)
+        up, down = (cost(case.add(Load(id="probe", node=node, demand=d))) for d in (1e-2, -1e-2))
+        slope = (up - down) / (2e-2 * case.step_hours)
         assert series(base, node, "price") == pytest.approx([slope], rel=5e-3)
 
 

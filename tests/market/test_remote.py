@@ -108,6 +108,7 @@ def test_the_market_runs_across_three_servers_and_no_secret_passes(
     assert numbers([json.loads(text) for text in texts]) & telling == set()
 
 
+@pytest.mark.slow
 def test_a_rolling_run_survives_a_restart_with_its_stores(
     market, relays, servers, parts, district33
 ):
