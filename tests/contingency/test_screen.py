@@ -43,6 +43,7 @@ def test_any_number_of_jobs_gives_the_very_same():
     pd.testing.assert_frame_equal(one.tables["flows"], two.tables["flows"], check_exact=True)
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.integers(0, 10_000))
 def test_it_equals_a_fresh_solve_of_each_outage(seed):
@@ -56,6 +57,7 @@ def test_it_equals_a_fresh_solve_of_each_outage(seed):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["branch_flow", "lin_distflow"])
 def test_district33_with_lines_gas_pipes_and_heat_pipes(district33, model):
     case = district33.set({"periods": 2, "electricity.model": model})

@@ -127,6 +127,7 @@ def brute_force(case, k):
 EVERYTHING = ["lines", "gas_pipes", "compressors", "sources", "converters", "storages"]
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     st.integers(0, 10_000),

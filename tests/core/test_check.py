@@ -111,6 +111,7 @@ def test_a_case_built_in_code_is_checked_too():
     assert sorted(m.place.column for m in caught.value.mistakes) == ["demand", "id", "max", "node"]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.data())
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path_factory, district33, data):

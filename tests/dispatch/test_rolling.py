@@ -73,6 +73,7 @@ def test_a_look_ahead_aims_at_the_end_level_as_nearly_as_it_can():
     assert result.last_resorts == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coordinator", ["central", "admm", "atc", "app", "regulated", "isolated"])
 def test_district33_with_any_coordinator(district33, coordinator, tmp_path):
     result = dispatch(district33, outage="grid:5-8", rolling=2, coordinator=coordinator)

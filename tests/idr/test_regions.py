@@ -122,6 +122,7 @@ def can_take(case, inputs, point):
     ).success
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000))
 def test_a_point_is_in_the_region_exactly_when_the_hub_can_take_it(seed):
     rng = random.Random(seed)

@@ -95,6 +95,7 @@ def test_district61(letters, tmp_path):
     audit(case, result, tmp_path)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, 10_000))
 def test_admm_matches_central_on_random_systems_with_outages(tmp_path_factory, seed):

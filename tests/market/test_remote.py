@@ -129,6 +129,7 @@ def test_a_rolling_run_survives_a_restart_with_its_stores(
     assert at_home == pytest.approx(series(local, "ESS1", "energy"), abs=1e-2)
 
 
+@pytest.mark.slow
 def test_a_killed_operator_is_named_and_the_run_resumes_from_its_last_round(
     market, relays, servers, parts
 ):

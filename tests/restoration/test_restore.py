@@ -45,6 +45,7 @@ def test_reference_values(feeder13, event, out, changes, value, tmp_path):
     replay(case, result, tmp_path, map(ies.Outage, out))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("budget", "value", "failing"),
     [(0, 31_959.427, 0.51), (1, 29_342.374, 0.045), (3, 28_251.878, 0)],

@@ -17,6 +17,7 @@ from tests.contingency.test_worst import brute_force, paradox, small_system
 GRID30 = [241_371.08, 208_857.35, 185_272.73, 174_294.29, 170_735.66, 165_647.06, 112_182.98]
 
 
+@pytest.mark.slow
 def test_grid30_swept_over_every_budget(cli, tmp_path):
     run = cli(
         "harden",
@@ -75,6 +76,7 @@ def least_worst(case, costs, money):
     return min(max(cost for out, cost in costs.items() if not out & plan) for plan in affordable)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     st.integers(0, 10_000),

@@ -36,6 +36,7 @@ def same(first, second):
     assert repr(first.columns) == repr(second.columns)
 
 
+@pytest.mark.slow
 def test_a_screen_is_the_serial_one_though_a_worker_is_killed(cluster):
     killed = []
 
