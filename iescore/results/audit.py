@@ -50,7 +50,9 @@ def audit(
         (f"the {balance} balance", node, np.abs(total) / sizes[case.carrier_of(node).name])
         for (node, balance), total in sums.items()
     ]
-    for index, ledger in ledgers.items():
+    # A stand-in for a law may well make energy. Its own residual tells of that.
+    treated = {member for _, uses in program.treated for member in uses.member.tolist()}
+    for index, ledger in (entry for entry in ledgers.items() if entry[0] not in treated):
         for what, taken, given in ledger.conserved:
             size = np.fmax(np.abs(given), sizes.get(program.carriers[index], 1.0))
             made = np.nan_to_num((given - taken) / size)
