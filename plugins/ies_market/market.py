@@ -70,6 +70,8 @@ class Market:
         #: Whether commitments, if there are any to decide, are due.
         self.commit = True
         self.has_commitments = False
+        #: Whether they must also ride out outages, which the rounds before them do not see.
+        self.is_secure = False
         #: The residual of each participant's physics in its last plan.
         self.residuals: dict[str, float] = {}
         self._pool = pool
@@ -201,7 +203,7 @@ class Market:
         ties = {(b.node, b.buyer) for b in self.borders if b.kind == "variable" and open_ties}
         known[2, [(border.node, border.buyer) in ties for border in self.borders]] = True
         self.physics, self.commit = "relaxed", not situation.commit
-        self.has_commitments = situation.commit
+        self.has_commitments, self.is_secure = situation.commit, situation.k is not None
         nodes = np.array([border.node for border in self.borders], dtype=object)
         same_node = nodes[:, None] == nodes[None, :]
         # Failures come first: supply must not be counted on through something that has failed.
