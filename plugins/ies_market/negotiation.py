@@ -150,10 +150,9 @@ class Negotiation:
             if not market.commit and self.options.remaining > 0:
                 # Integer choices need not settle, so they are made once, when the prices have.
                 self._best = round
-                if residual <= _COMMIT_FROM and market.is_secure:
-                    # Security changes the volumes, so the next round's soft pull decides them.
-                    market.commit = True
-                elif residual <= _COMMIT_FROM:
+                # Security changes the volumes, so then the next round's soft pull decides them.
+                market.commit = market.is_secure and residual <= _COMMIT_FROM
+                if residual <= _COMMIT_FROM and not market.is_secure:
                     self._commit_at(round)
             else:
                 if residual <= self._least or market.physics != "relaxed":
